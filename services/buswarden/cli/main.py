@@ -1,0 +1,34 @@
+"""The `buswarden` command."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from buswarden.cli import commands
+from buswarden.errors import InputError
+
+BAD_INPUT = 2
+
+
+def _overview() -> None:
+    """Find and name faults in DC power systems."""
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """The application, holding only the wanted command if it exists, so that it starts quickly."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_overview)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted in names else names:
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="buswarden")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

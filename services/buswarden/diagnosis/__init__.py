@@ -1,0 +1,1 @@
+"""Frames in, events out: no clock, socket or file."""

@@ -1,0 +1,1 @@
+"""Filters and statistical tests that know nothing of power systems."""

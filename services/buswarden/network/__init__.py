@@ -1,0 +1,1 @@
+"""From a topology to equations, islands and observability."""

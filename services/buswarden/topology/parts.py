@@ -1,0 +1,109 @@
+"""Units, ports, loads and connections as the file describes them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from buswarden.topology.base import Name, NonNegative, Part, Positive
+from buswarden.topology.sensors import Gauge, PortQuantity, Sensor
+
+UnitKind = Literal["switchgear", "junction", "source", "battery", "load", "converter"]
+
+
+class Load(Part):
+    name: Name | None = None
+    power: NonNegative | None = None
+    resistance: Positive | None = None
+    tolerance: NonNegative | None = None
+    """Relative bound on the power or resistance. Without it they are ratings, not facts."""
+    gauges: tuple[Gauge, ...] = ()
+
+
+class Port(Part):
+    switch: Literal["closed", "open"] | None = None
+    """Normal position; absent means hard-wired."""
+    trip_current: Positive | None = None
+    resistance: NonNegative = 0.0
+    operated: bool = True
+    """False marks a switch that nobody moves in service."""
+    load: Load | tuple[Load, ...] | None = None
+    sensors: tuple[PortQuantity, ...] | dict[PortQuantity, Name | Sensor] | None = None
+
+    @property
+    def loads(self) -> tuple[Load, ...]:
+        return (self.load,) if isinstance(self.load, Load) else self.load or ()
+
+    @property
+    def sensor_map(self) -> dict[PortQuantity, Sensor]:
+        """Every spelling of `sensors`, and its default, in one form."""
+        if isinstance(self.sensors, dict):
+            return {q: Sensor(name=s) if isinstance(s, str) else s for q, s in self.sensors.items()}
+        default: tuple[PortQuantity, ...] = (
+            ("VIN", "VOUT", "I", "STATE", "TRIP") if self.switch else ("V", "I")
+        )
+        return dict.fromkeys(default if self.sensors is None else self.sensors, _PLAIN_SENSOR)
+
+
+_PLAIN_SENSOR = Sensor()
+
+
+class Unit(Part):
+    id: Name
+    kind: UnitKind
+    ports: dict[Name, Port]
+    description: str | None = None
+    voltage: Positive | None = None
+    """What a supply or converter regulates to."""
+    droop: NonNegative = 0.0
+    """Volts lost for each ampere given."""
+    power: NonNegative | None = None
+    """What a load draws, or the most that a supply or converter can give."""
+    resistance: Positive | None = None
+    efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
+    losses: tuple[tuple[NonNegative, NonNegative], ...] | None = None
+    """A converter's loss curve, in place of `efficiency`: pairs of output watts and watts lost."""
+    tolerance: NonNegative | None = None
+    """Relative bound on a supply's voltage or a load's draw; absolute bound on a converter's efficiency."""
+    voltage_tolerance: NonNegative | None = None
+    """Relative bound on a converter's output voltage. Without it that voltage is a rating."""
+    start_delay: NonNegative = 0.0
+    """Seconds from a converter's input going live to its output doing so."""
+    nominal_voltage: Positive | None = None
+    """Nominal voltage of the section that this unit is wired to (a converter's output side)."""
+    settle: NonNegative | None = None
+    energy: Positive | None = None
+    """Joules in a full battery. Only the simulated plant reads it."""
+    gauges: tuple[Gauge, ...] = ()
+    monitor: dict[str, Any] | None = None
+    """The spec of a unit monitor."""
+
+    @property
+    def is_supply(self) -> bool:
+        return self.kind in ("source", "battery")
+
+    @property
+    def can_be_disabled(self) -> bool:
+        return self.is_supply or self.kind == "converter"
+
+
+class Connection(Part):
+    oru1: Name
+    switch1: Name
+    oru2: Name
+    switch2: Name
+    resistance: NonNegative
+    id: Name | None = None
+    tolerance: NonNegative = 0.1
+    """Relative bound on the resistance."""
+    inductance: NonNegative | None = None
+    element: str | int | None = None
+    node1: str | int | None = None
+    node2: str | int | None = None
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return f"{self.oru1}.{self.switch1}", f"{self.oru2}.{self.switch2}"
+
+    @property
+    def name(self) -> str:
+        return self.id or "--".join(self.ends)

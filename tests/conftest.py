@@ -1,0 +1,26 @@
+"""Fixtures for every test folder."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+# The matrices are small, and tests already run side by side.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    folder = Path(os.environ.get("BUSWARDEN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no outside data in {folder}; set BUSWARDEN_DATA")
+    return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("BUSWARDEN_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skips are not allowed here: {report.longrepr}"
+    return report
