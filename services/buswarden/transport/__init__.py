@@ -1,0 +1,1 @@
+"""The one MQTT adapter, and the embedded broker."""
