@@ -1,0 +1,47 @@
+"""Phrases that error messages share."""
+
+import difflib
+from collections.abc import Collection, Iterable, Sequence
+
+_MOST_COMPARED = 300
+
+
+def nearest(word: str, known: Iterable[str], *, cutoff: float = 0.6) -> str | None:
+    """What a misspelt word probably meant."""
+    word, candidates = word[:200], list(known)
+    # Comparing is slow, so in a large system only names that begin alike are compared.
+    for length in range(1, len(word) + 1):
+        if len(candidates) <= _MOST_COMPARED:
+            break
+        alike = [name for name in candidates if name.startswith(word[:length])]
+        if not alike:
+            break
+        candidates = alike
+    folded = {name[:200].casefold(): name for name in candidates[:_MOST_COMPARED]}
+    matches = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, known: Collection[str]) -> str:
+    """A likely fix for a word that is not among the known ones; empty if there is none."""
+    if match := nearest(word, known):
+        return f"did you mean {quote(match)}?"
+    return f"choose from {some(list(known), most=12)}" if known else ""
+
+
+def quote(text: str) -> str:
+    """A user's text: shortened, and with nothing in it that a terminal would obey."""
+    return f'"{printable(text if len(text) <= 80 else text[:77] + "...")}"'
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def some(names: Sequence[str], *, most: int = 8) -> str:
+    shown = ", ".join(map(quote, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
