@@ -1,0 +1,1 @@
+"""Observers that look inside one unit, on blocks of fast samples."""
