@@ -1,21 +1,48 @@
 """From a path or a shipped name to a checked topology."""
 
-import json
+import os
 from os import PathLike
 from pathlib import Path
 
+from buswarden.errors import InputError
+from buswarden.suggestions import nearest, quote
+from buswarden.topology.json_file import read_json
 from buswarden.topology.system import Topology
+from buswarden.topology.validation.mistakes import Mistake
+from buswarden.topology.validation.review import Review, review
 
 _PACKAGED = Path(__file__).parent / "shipped"
 SHIPPED = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "topology"
 
 
 def parse_topology(document: object) -> Topology:
-    return Topology.model_validate(document)
+    """From parsed JSON. Raises `InputError` listing every mistake."""
+    return review(document).accept("the topology")
 
 
 def load_topology(source: str | PathLike[str]) -> Topology:
-    path = Path(source)
-    if not path.is_file():
-        path = SHIPPED / f"{source}.json"
-    return parse_topology(json.loads(path.read_text()))
+    """From a path or a shipped name. Raises `InputError` listing every mistake."""
+    return review_file(source).accept(os.fspath(source))
+
+
+def review_file(source: str | PathLike[str]) -> Review:
+    document, encoding = read_json(_locate(os.fspath(source)))
+    result = review(document)
+    if encoding == "cp1252":
+        guess = Mistake(
+            (), "it is not UTF-8, so it was read as Windows-1252", "save it as UTF-8", harmless=True
+        )
+        result.mistakes.append(guess)
+    return result
+
+
+def _locate(source: str) -> Path:
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.json"))}
+    # A folder named after the site, holding its data, must not hide the shipped system.
+    if os.path.exists(source) and not (source in shipped and os.path.isdir(source)):
+        return Path(source)
+    if source in shipped:
+        return shipped[source]
+    close = nearest(source, shipped)
+    fix = f"did you mean {quote(close)}?" if close else f"the shipped ones are {', '.join(shipped)}"
+    raise InputError(f"{source}: no such file and no such shipped topology; {fix}")

@@ -1,0 +1,1 @@
+"""Finding every mistake in a topology at once."""

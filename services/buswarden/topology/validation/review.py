@@ -1,0 +1,82 @@
+"""Every check, run together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from buswarden.errors import InputError
+from buswarden.suggestions import counted
+from buswarden.topology.system import Topology
+from buswarden.topology.validation.mistakes import Mistake
+from buswarden.topology.validation.names import name_mistakes
+from buswarden.topology.validation.outline import Outline
+from buswarden.topology.validation.references import gauge_references, limit_references, wiring_mistakes
+from buswarden.topology.validation.sense import sense_mistakes
+from buswarden.topology.validation.shapes import model_shape
+from buswarden.topology.validation.spelling import Speller
+from buswarden.topology.validation.values import value_mistakes
+
+VERSION = 1
+MOST_UNITS = 20_000
+MOST_SHOWN = 200
+_CHECKS = (wiring_mistakes, limit_references, gauge_references, name_mistakes, sense_mistakes)
+
+
+@dataclass(frozen=True)
+class Review:
+    outline: Outline
+    mistakes: list[Mistake]
+    topology: Topology | None = None
+    """Not to be used before `accept` has passed it."""
+
+    def accept(self, source: str) -> Topology:
+        errors = [mistake for mistake in self.mistakes if not mistake.harmless]
+        if errors or self.topology is None:
+            heading = f"{source} has {counted(len(errors), 'mistake')}:"
+            raise InputError("\n  ".join([heading, *self._describe(errors)]))
+        return self.topology
+
+    def warnings(self) -> list[str]:
+        return self._describe([mistake for mistake in self.mistakes if mistake.harmless])
+
+    def _describe(self, mistakes: list[Mistake]) -> list[str]:
+        in_order = sorted(mistakes, key=_position)
+        lines = [mistake.describe(self.outline.top.fields) for mistake in in_order[:MOST_SHOWN]]
+        return lines + [f"and {len(mistakes) - MOST_SHOWN:,} more"] * (len(mistakes) > MOST_SHOWN)
+
+
+def review(document: object) -> Review:
+    """The given document is left as it is."""
+    if not isinstance(document, Mapping):
+        fix = 'write {"version": 1, "name": ..., "voltage": ..., "units": [...]}'
+        return Review(Outline({}), [Mistake((), "a topology is one JSON object", fix)])
+    if refusal := _refusal({str(key).strip().casefold(): value for key, value in document.items()}):
+        return Review(Outline({}), [refusal])
+    shape, speller = model_shape(Topology), Speller()
+    respelt = speller.respell(document, shape, ())
+    outline = Outline(respelt)
+    mistakes = speller.mistakes + [mistake for check in _CHECKS for mistake in check(outline)]
+    try:
+        return Review(outline, mistakes, Topology.model_validate(respelt))
+    except ValidationError as error:
+        return Review(outline, [*value_mistakes(error, respelt, shape), *mistakes])
+
+
+def _refusal(top: dict[str, Any]) -> Mistake | None:
+    """What makes it pointless to look further."""
+    version, units = top.get("version"), top.get("units")
+    if isinstance(version, int | float) and version > VERSION:
+        cause = f"format version {version} is newer than this release, which reads version {VERSION}"
+        return Mistake(("version",), cause, "upgrade buswarden")
+    if isinstance(units, list | tuple) and len(units) > MOST_UNITS:
+        cause = f"{len(units):,} units are more than the limit of {MOST_UNITS:,}"
+        return Mistake(("units",), cause, "divide the system into sites")
+    return None
+
+
+def _position(mistake: Mistake) -> tuple[int, int]:
+    section, index = (*mistake.path, None, None)[:2]
+    order = {"units": 1, "connections": 2, "limits": 3}
+    return order.get(str(section), 0), index if isinstance(index, int) else -1
