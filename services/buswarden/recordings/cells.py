@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,13 @@ from buswarden.errors import InputError
 from buswarden.recordings.clock import Clock
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.numbers import AmbiguousCell, Numbers, UnreadableCell, tidy
-from buswarden.recordings.request import Column, ReadOptions
+from buswarden.recordings.request import Column, ColumnKind, ReadOptions
 from buswarden.recordings.source import Chunk, Row, Source
 from buswarden.recordings.units import PER_SECOND, fold, split_unit
 from buswarden.suggestions import quote
 
 Floats = NDArray[np.float64]
+_TimeReader = Callable[[str, float, float], float]
 _SUMMARIES = {"total", "totals", "sum", "average", "mean", "median", "min", "max", "minimum", "maximum"}
 
 
@@ -47,7 +48,7 @@ class CellReader:
         self._positions = [self._header.positions[column.name] for column in columns]
         self._numbers = Numbers(options, source.delimiter)
         self._clock = Clock(self._numbers, options.date_order, look_ahead)
-        self._started = False
+        self._latest: float | None = None
         self.units = [split_unit(cell)[1] for cell in self._header.cells]
         """By position, from the header or from a row of units below it."""
 
@@ -55,6 +56,10 @@ class CellReader:
         # The first rows are read with care, since they show the units and the decimal mark.
         clean = self._read_clean(chunk.text, chunk.first) if chunk.text and self._started else None
         return clean or self._read_rows(chunk.rows())
+
+    @property
+    def _started(self) -> bool:
+        return self._latest is not None
 
     def _per_second(self, position: int) -> float:
         return PER_SECOND.get(self.units[position]) or PER_SECOND.get(self.units[self._header.time], 1.0)
@@ -84,13 +89,20 @@ class CellReader:
     def _read_rows(self, rows: list[Row]) -> Block:
         self._learn_decimal_mark(rows)
         timed = [(row, time) for row in rows if not math.isnan(time := self._read_time(*row))]
-        numbers = [number for (number, _), _ in timed]
-        values = np.empty((len(timed), len(self._columns)))
+        block = Block(
+            np.array([time for _, time in timed]),
+            np.empty((len(timed), len(self._columns))),
+            [number for (number, _), _ in timed],
+        )
         if timed:
             by_position = list(zip(*(cells for (_, cells), _ in timed), strict=True))
+            # Most units are read at the same instant, so their time cells are alike.
+            read_time = cache(self._clock.read)
             for index, (column, position) in enumerate(zip(self._columns, self._positions, strict=True)):
-                values[:, index] = self._read_column(by_position[position], column, position, numbers)
-        return Block(np.array([time for _, time in timed]), values, numbers)
+                block.values[:, index] = self._read_column(
+                    by_position[position], column.kind, position, block, read_time
+                )
+        return block
 
     def _learn_decimal_mark(self, rows: list[Row]) -> None:
         positions = [self._header.time, *self._positions]
@@ -103,13 +115,13 @@ class CellReader:
         """NaN for a row that is left out."""
         stamp, position = self._header.stamp(cells), self._header.time
         try:
-            time = self._clock.read(stamp, self._per_second(position))
+            time = self._clock.read(stamp, self._per_second(position), self._latest)
         except UnreadableCell as error:
             if isinstance(error, AmbiguousCell) or (self._holds_data(cells) and not self._is_aside(cells)):
                 self._refuse_or_skip(error, stamp, number, position)
             time = math.nan
         if not math.isnan(time):
-            self._started = True
+            self._latest = time
         elif any(map(str.strip, cells)):
             self._leave_out(number, cells)
         return time
@@ -138,28 +150,25 @@ class CellReader:
             ]
         self._notes.tally(self._source.row_word, "without a time left out", place)
 
-    def _read_column(self, cells: Sequence[str], column: Column, position: int, rows: list[int]) -> Floats:
-        per_second = self._per_second(position) if column.kind == "time" else 1.0
+    def _read_column(
+        self, cells: Sequence[str], kind: ColumnKind, position: int, block: Block, read_time: _TimeReader
+    ) -> Floats:
+        per_second = self._per_second(position) if kind == "time" else 1.0
         if (plain := self._read_plain(cells)) is not None:
             return plain / per_second
-        read = (
-            partial(self._clock.read, per_second=per_second)
-            if column.kind == "time"
-            else partial(self._numbers.read, kind=column.kind)
-        )
-        known: dict[str, float] = {}
-        for cell, number in zip(cells, rows, strict=True):
-            if cell not in known:
-                try:
-                    known[cell] = read(cell)
-                except UnreadableCell as error:
-                    self._refuse_or_skip(error, cell, number, position)
-                    known[cell] = math.nan
-        values = np.array([known[cell] for cell in cells])
-        if skipped := [index for index in np.flatnonzero(np.isnan(values)) if cells[index].strip()]:
-            first = f"{quote(cells[skipped[0]])} at {self._place(rows[skipped[0]], position)}"
-            self._notes.tally("cell", "without a number taken as no sample", first, len(skipped))
-        return values
+        read_value = cache(partial(self._numbers.read, kind=kind))
+        values = []
+        for cell, row, time in zip(cells, block.rows, block.times.tolist(), strict=True):
+            try:
+                value = read_time(cell, per_second, time) if kind == "time" else read_value(cell)
+            except UnreadableCell as error:
+                self._refuse_or_skip(error, cell, row, position)
+                value = math.nan
+            if math.isnan(value) and cell.strip():
+                first = f"{quote(cell)} at {self._place(row, position)}"
+                self._notes.tally("cell", "without a number taken as no sample", first)
+            values.append(value)
+        return np.array(values)
 
     def _read_plain(self, cells: Sequence[str]) -> Floats | None:
         if self._numbers.decimal_comma:

@@ -21,10 +21,9 @@ class Clock:
         self._order = order
         self._look_ahead = look_ahead
         self._day = ("", 0)
-        self._latest: float | None = None
 
-    def read(self, cell: str, per_second: float = 1.0) -> float:
-        """NaN where the cell says that it has no value."""
+    def read(self, cell: str, per_second: float, near: float | None) -> float:
+        """NaN where the cell says that it has no value. A time without a date takes the day of `near`."""
         text = tidy(cell)
         if is_no_value(text):
             return math.nan
@@ -36,30 +35,23 @@ class Clock:
             except UnreadableCell:
                 pass
         try:
-            return self._read_stamp(text)
+            return self._read_stamp(text, near)
         except (ValueError, OverflowError):
             raise UnreadableCell("is neither seconds nor a date and time like 2024-03-01 14:05:00") from None
 
-    def _read_stamp(self, text: str) -> float:
+    def _read_stamp(self, text: str, near: float | None) -> float:
         if len(text) > _LONGEST:
             raise ValueError(text)
         if short := _MINUTES_AND_SECONDS.fullmatch(text):
-            return self._after_wrapping(int(short[1]) * 60 + float(short[2].replace(",", ".")), 3600)
+            return _unwrapped(int(short[1]) * 60 + float(short[2].replace(",", ".")), 3600, near)
         day, seconds = dates.split_stamp(text)
         if not day and seconds is not None:
             if text.count(":") == 1 and not text.endswith(("m", "m.")):
                 raise AmbiguousCell("may be hours and minutes or minutes and seconds; write it as HH:MM:SS")
-            return self._after_wrapping(seconds, dates.DAY)
+            return _unwrapped(seconds, dates.DAY, near)
         if day != self._day[0]:
             self._day = day, self._midnight(day)
         return self._day[1] + (seconds or 0.0)
-
-    def _after_wrapping(self, seconds: float, turn: int) -> float:
-        """A time without a date starts again from zero; take the turn nearest to the time before."""
-        if self._latest is not None:
-            seconds += max(0, round((self._latest - seconds) / turn)) * turn
-        self._latest = seconds
-        return seconds
 
     def _midnight(self, day: str) -> int:
         self._order = self._order or dates.order_of(day)
@@ -73,6 +65,11 @@ class Clock:
                 "--date-order dmy or mdy"
             )
         return dates.midnight(day, self._order)
+
+
+def _unwrapped(seconds: float, turn: int, near: float | None) -> float:
+    """A clock's face starts again from zero at every turn."""
+    return seconds if near is None else seconds + max(0, round((near - seconds) / turn)) * turn
 
 
 def _day_part(cell: str) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 
-from buswarden.decoding import STRAY_BYTES, detect_encoding
+from buswarden.decoding import STRAY_BYTES, code_page_spelling, detect_encoding, has_stray_bytes
 from buswarden.errors import InputError
 from buswarden.recordings.headers import choose_header
 from buswarden.recordings.notes import Notes
@@ -27,9 +27,7 @@ class DelimitedText:
             raise InputError("--sheet is for workbooks, and this is a text file")
         self._file, self._notes = file, notes
         self._size = os.fstat(file.fileno()).st_size
-        encoding = options.encoding or detect_encoding(file.peek())
-        if encoding == "cp1252" and not options.encoding:
-            notes.say("it is not UTF-8, so it was read as Windows-1252; --encoding names another code page")
+        encoding = options.encoding or _encoding(file.peek(), names, notes)
         try:
             self._stream = io.TextIOWrapper(file, encoding, STRAY_BYTES)
         except LookupError:
@@ -120,6 +118,15 @@ class DelimitedText:
             self._notes.tally("line", "with fewer cells than the header", f"line {number}")
         cells[:] = cells[:width] + [""] * (width - len(cells))
         return True
+
+
+def _encoding(start: bytes, names: Sequence[str], notes: Notes) -> str:
+    encoding = detect_encoding(start)
+    if encoding != "utf-8" or not has_stray_bytes(start):
+        return encoding
+    page = code_page_spelling(names, start)
+    notes.say(f"it is not UTF-8, so it was read as {page or 'cp1252'}; --encoding names another code page")
+    return page or encoding
 
 
 def _record_at(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int] | None:

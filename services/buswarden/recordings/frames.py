@@ -64,10 +64,10 @@ class Recording:
                 yield from self._close(pending, newest - LATE_TICKS)
         yield from self._close(pending, math.inf)
 
-    def notes(self) -> list[str]:
-        """What was left out, assumed or odd so far."""
+    def column_notes(self) -> list[str]:
+        """Those that are known once the first frame has been read."""
         channels, period = self._topology.channels, self._topology.period
-        notes = self._table.notes()
+        notes = self._table.column_notes()
         if absent := [each.name for each in channels if not each.optional and not self._table.has(each.name)]:
             notes.append(f"{counted(len(absent), 'channel')} with no column: {some(absent, most=30)}")
         doubts = [doubt for each in channels if self._table.has(each.name) and (doubt := self._doubt(each))]
@@ -78,6 +78,10 @@ class Recording:
                 'if the time is not in seconds, give its unit in the header, as in "time (ms)"'
             )
         return notes
+
+    def notes(self) -> list[str]:
+        """What was left out, assumed or odd so far."""
+        return list(dict.fromkeys(self.column_notes() + self._table.notes()))
 
     def _ticks(self, block: Block) -> list[float]:
         if not self._rows:

@@ -13,9 +13,9 @@ class Notes:
     def say(self, sentence: str) -> None:
         self._said[sentence] = None
 
-    def tally(self, noun: str, what: str, place: str, count: int = 1) -> None:
+    def tally(self, noun: str, what: str, place: str) -> None:
         before, first = self._tallies.get((noun, what), (0, place))
-        self._tallies[noun, what] = before + count, first
+        self._tallies[noun, what] = before + 1, first
 
     def sentences(self) -> list[str]:
         tallies = self._tallies.items()

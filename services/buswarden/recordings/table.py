@@ -14,12 +14,16 @@ from buswarden.recordings.delimited import DelimitedText
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.request import Column, ReadOptions
 from buswarden.recordings.source import Source
+from buswarden.recordings.units import PER_SECOND
 from buswarden.suggestions import counted, nearest, quote, some
 
 _BLOCK_CELLS = 100_000
 _BLOCK_ROWS = 5_000
 # Seconds since 1970 stay under this until the year 5138; milliseconds passed it in 1973.
 _LATEST_START = 1e11
+# A spreadsheet stores 1995 to 2050 as these days, and rows under a minute apart as smaller steps than this.
+_SERIAL_DAYS = (34_700, 54_800)
+_SERIAL_STEP = 7e-4
 
 
 class Table:
@@ -61,11 +65,8 @@ class Table:
                 block = self._reader.read(chunk)
                 if not len(block.times):
                     continue
-                if not started and abs(np.median(block.times)) > _LATEST_START:
-                    raise InputError(
-                        f"{self.place(block.rows[0])}: the time {block.times[0]:.0f} is too large for seconds; "
-                        'if it is in milliseconds, call the column "time (ms)"'
-                    )
+                if not started:
+                    self._check_seconds(block)
                 started = True
                 self._sampled |= ~np.isnan(block.values).all(axis=0)
                 values = np.full((len(block.times), len(self._columns)), np.nan)
@@ -79,17 +80,39 @@ class Table:
                 )
         self._finished = True
 
+    def column_notes(self) -> list[str]:
+        """Those that are known from the header alone."""
+        unmatched = self._header.unmatched
+        return (
+            [f"{counted(len(unmatched), 'column')} matching no channel: {some(unmatched, most=30)}"]
+            if unmatched
+            else []
+        )
+
     def notes(self) -> list[str]:
         """What was left out or assumed so far."""
-        notes = []
-        if unmatched := self._header.unmatched:
-            notes.append(
-                f"{counted(len(unmatched), 'column')} matching no channel: {some(unmatched, most=30)}"
-            )
+        notes = self.column_notes()
         empty = [self._columns[self._present[index]] for index in np.flatnonzero(~self._sampled)]
         if self._finished and (names := [column.name for column in empty if column.kind != "time"]):
             notes.append(f"{counted(len(names), 'column')} without any sample: {some(names, most=30)}")
         return notes + self.remarks.sentences()
+
+    def _check_seconds(self, block: Block) -> None:
+        """Refuse times that are plainly in another unit, unless the header says that they are not."""
+        middle, steps = float(np.median(block.times)), np.diff(block.times)
+        time = f"{self.place(block.rows[0])}: the time {block.times[0]:.15g}"
+        if abs(middle) > _LATEST_START:
+            raise InputError(
+                f'{time} is too large for seconds; for milliseconds, call the column "time (ms)"'
+            )
+        if (
+            _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1]
+            and self._reader.units[self._header.time] not in PER_SECOND
+        ):
+            moving = steps[steps > 0]
+            if len(moving) and np.median(moving) < _SERIAL_STEP:
+                fix = 'format the column as a date and time, or call it "time (s)" if it is seconds'
+                raise InputError(f"{time} looks like a spreadsheet's count of days; {fix}")
 
     def _open(self, file: io.BufferedReader, notes: Notes) -> Source:
         names = [column.name for column in self._columns]

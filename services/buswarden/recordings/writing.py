@@ -27,9 +27,9 @@ class RecordingWriter:
         self._columns = tuple(columns)
         header = ["time", *map(guard, self._columns)]
         # Where a semicolon is the list separator, a spreadsheet would start a cell after a bare one.
+        # The unix dialect quotes every cell.
         risky = any(mark in name for name in header for mark in ";\t\r")
-        quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
-        csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(header)
+        csv.writer(stream, "unix" if risky else "excel", lineterminator="\n").writerow(header)
 
     def write(self, time: float, values: Mapping[str, float | None]) -> None:
         """Names that are not columns are left out."""

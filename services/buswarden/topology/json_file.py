@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from buswarden.decoding import detect_encoding
+from buswarden.decoding import STRAY_BYTES, detect_encoding, has_stray_bytes
 from buswarden.errors import InputError
 from buswarden.suggestions import quote
 
@@ -36,7 +36,8 @@ class RepeatedKeys(dict[str, Any]):
 
 class JsonFile(NamedTuple):
     document: object
-    encoding: str
+    guessed: bool
+    """Whether bytes that are not UTF-8 were read as Windows-1252."""
 
 
 def read_json(path: Path) -> JsonFile:
@@ -55,14 +56,12 @@ def _parse(content: bytes) -> JsonFile:
     if len(content) > LARGEST_FILE:
         raise InputError(f"the file is larger than the limit of {LARGEST_FILE >> 20} MiB")
     encoding = detect_encoding(content)
-    try:
-        text = content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not {encoding} text; save the file as UTF-8") from None
+    text = content.decode(encoding, STRAY_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+    guessed = encoding == "utf-8" and has_stray_bytes(content)
     if not text.strip():
         raise InputError("the file is empty")
     try:
-        return JsonFile(json.loads(text, object_pairs_hook=_object), encoding)
+        return JsonFile(json.loads(text, object_pairs_hook=_object), guessed)
     except json.JSONDecodeError as error:
         raise InputError(_explain(error)) from None
     except RecursionError:

@@ -26,9 +26,9 @@ def load_topology(source: str | PathLike[str]) -> Topology:
 
 
 def review_file(source: str | PathLike[str]) -> Review:
-    document, encoding = read_json(_locate(os.fspath(source)))
+    document, guessed = read_json(_locate(os.fspath(source)))
     result = review(document)
-    if encoding == "cp1252":
+    if guessed:
         guess = Mistake(
             (), "it is not UTF-8, so it was read as Windows-1252", "save it as UTF-8", harmless=True
         )

@@ -1,5 +1,6 @@
 """Names that must point at something. One that differs only in letter case is mended in place."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from functools import cached_property, partial
@@ -7,6 +8,10 @@ from functools import cached_property, partial
 from buswarden.suggestions import did_you_mean, quote
 from buswarden.topology.validation.mistakes import Mistake, Path, place
 from buswarden.topology.validation.outline import Entry, Outline
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 class _Names:
@@ -17,13 +22,13 @@ class _Names:
     def _folded(self) -> dict[str, list[str]]:
         folded = defaultdict(list)
         for name in self._names:
-            folded[name.casefold()].append(name)
+            folded[_fold(name)].append(name)
         return folded
 
     def find(self, written: str) -> str | None:
         if written in self._names:
             return written
-        alike = self._folded.get(written.casefold(), [])
+        alike = self._folded.get(_fold(written), [])
         return alike[0] if len(alike) == 1 else None
 
     def unknown(self, path: Path, cause: str, written: str) -> Mistake:

@@ -1,5 +1,6 @@
 """A copy of the document in the format's own spelling, so that later checks need know only that."""
 
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -99,7 +100,8 @@ def _meaning(written: str, fields: tuple[str, ...]) -> tuple[bool, str | None]:
 
 def _text(value: str, shape: Shape) -> Any:
     text = value.strip()
+    folded = unicodedata.normalize("NFKC", text).casefold() if shape.choices else text
     if shape.number and not shape.text:
         with suppress(ValueError):
             return float(text)
-    return next((choice for choice in shape.choices if choice.casefold() == text.casefold()), text)
+    return next((choice for choice in shape.choices if choice.casefold() == folded), text)

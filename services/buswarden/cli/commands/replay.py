@@ -1,0 +1,31 @@
+"""`buswarden replay`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from buswarden.cli import reading
+
+
+def command(
+    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    recording: Annotated[Path, typer.Argument(help="A CSV file or an xlsx workbook.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one event a line and nothing else.")] = False,
+    sheet: reading.SheetOption = None,
+    encoding: reading.EncodingOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    lenient: reading.LenientOption = False,
+) -> None:
+    """Diagnose a recording."""
+    from buswarden.cli.replaying import JsonLines, ReadableTable, Watcher, replay
+    from buswarden.diagnosis.engine import Engine
+    from buswarden.recordings.frames import open_recording
+    from buswarden.topology import Topology
+
+    system = Topology.load(topology)
+    watchers: list[Watcher] = [JsonLines() if as_json else ReadableTable()]
+    options = reading.read_options(sheet, encoding, decimal, date_order, lenient)
+    with open_recording(recording, system, options) as opened:
+        replay(Engine(system), opened, watchers)

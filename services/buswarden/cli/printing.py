@@ -1,0 +1,37 @@
+"""Plain lines for a terminal or a pipe. Nothing here reads markup, so names stay as they were written."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import typer
+
+from buswarden.suggestions import printable
+
+
+def say(text: str = "", *, colour: str | None = None, bold: bool = False) -> None:
+    """A line of results."""
+    encoding = sys.stdout.encoding or "utf-8"
+    line = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    styled = (colour or bold) and sys.stdout.isatty()
+    print(typer.style(line, fg=colour, bold=bold) if styled else line, flush=True)
+
+
+def remark(label: str, text: str) -> None:
+    """A line beside the results."""
+    print(f"{label}: {printable(text)}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float | None], None]]:
+    """Yields a function that takes the share done. The bar is drawn only where stderr is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True)
+    # Results pass through the bar's console only if they are bound for the terminal anyway.
+    with Progress(
+        console=console, transient=True, redirect_stdout=sys.stdout.isatty(), disable=not console.is_terminal
+    ) as progress:
+        task = progress.add_task(label, total=None)
+        yield lambda share: progress.update(task, total=None if share is None else 1, completed=share)
