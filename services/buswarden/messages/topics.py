@@ -24,6 +24,12 @@ class Topics:
     def alarms(self, unit: str = ANY) -> str:
         return f"{self.root}/alarms/{unit}"
 
+    def blocks(self, unit: str = ANY) -> str:
+        return f"{self.root}/blocks/{unit}"
+
+    def monitors(self, unit: str = ANY) -> str:
+        return f"{self.root}/monitors/{unit}"
+
     def commands(self, unit: str = ANY) -> str:
         return f"{self.root}/commands/{unit}"
 

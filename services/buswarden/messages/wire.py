@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict
 
-from buswarden.messages.events import Action, FaultKind, Layer, Severity
+from buswarden.messages.events import Action, Alternative, FaultKind, Layer, Severity
 
 
 class Message(BaseModel):
@@ -24,6 +24,8 @@ class Alarm(Message):
     size: float | None = None
     severity: Severity = "warning"
     layer: Layer = "component"
+    alternatives: tuple[Alternative, ...] = ()
+    advice: str | None = None
 
 
 class Alarms(Message):

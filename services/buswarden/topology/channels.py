@@ -31,6 +31,7 @@ class Channel:
     offset: float = 0.0
     gain: float = 0.0
     resolution: float = 0.0
+    deadband: float = 0.0
     period: float | None = None
     colour: float = 0.0
     shared: float = 0.0

@@ -64,6 +64,8 @@ class Unit(Part):
     """A converter's loss curve, in place of `efficiency`: pairs of output watts and watts lost."""
     tolerance: NonNegative | None = None
     """Relative bound on a supply's voltage or a load's draw; absolute bound on a converter's efficiency."""
+    loss_tolerance: NonNegative | None = None
+    """Watts by which a converter's loss may differ on top of `tolerance`, which matters at light load."""
     voltage_tolerance: NonNegative | None = None
     """Relative bound on a converter's output voltage. Without it that voltage is a rating."""
     start_delay: NonNegative = 0.0
@@ -71,6 +73,8 @@ class Unit(Part):
     nominal_voltage: Positive | None = None
     """Nominal voltage of the section that this unit is wired to (a converter's output side)."""
     settle: NonNegative | None = None
+    fellows: Name | None = None
+    """Names a group of like sources, such as solar panels, of which none stays dead while the others give."""
     energy: Positive | None = None
     """Joules in a full battery. Only the simulated plant reads it."""
     gauges: tuple[Gauge, ...] = ()

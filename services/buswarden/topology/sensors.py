@@ -19,6 +19,8 @@ class Accuracy(Part):
     """Bound of the relative calibration error."""
     resolution: NonNegative | None = None
     """The smallest step of the reading."""
+    deadband: NonNegative | None = None
+    """A true value smaller than this may read as zero."""
     period: Positive | None = None
     """Seconds between samples, if slower than the frames."""
     colour: Fraction | None = None
