@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -128,7 +129,11 @@ class CellReader:
 
     def _is_aside(self, cells: list[str]) -> bool:
         label = tidy(cells[self._header.time]).rstrip(":")
-        return label in _SUMMARIES or cells[0].startswith("#") or cells == self._header.cells
+        aside = label in _SUMMARIES or cells[0].startswith("#") or cells == self._header.cells
+        return aside or self._names_time_unit(cells)
+
+    def _names_time_unit(self, cells: list[str]) -> bool:
+        return _bare(cells[self._header.time]) in PER_SECOND
 
     def _holds_data(self, cells: list[str]) -> bool:
         for column, position in zip(self._columns, self._positions, strict=True):
@@ -144,10 +149,8 @@ class CellReader:
         if self._started and fold(cells[self._header.time]) == fold(self._header.cells[self._header.time]):
             if list(map(fold, cells)) != list(map(fold, self._header.cells)):
                 raise InputError(f"{place} starts a table with other columns; give it a file of its own")
-        elif not self._started and not self._holds_data(cells):
-            self.units = [
-                old or fold(cell).strip("()[]") for old, cell in zip(self.units, cells, strict=True)
-            ]
+        elif not self._started and (self._names_time_unit(cells) or not self._holds_data(cells)):
+            self.units = [old or _bare(cell) for old, cell in zip(self.units, cells, strict=True)]
         self._notes.tally(self._source.row_word, "without a time left out", place)
 
     def _read_column(
@@ -157,6 +160,11 @@ class CellReader:
         if (plain := self._read_plain(cells)) is not None:
             return plain / per_second
         read_value = cache(partial(self._numbers.read, kind=kind))
+        if kind in ("state", "trip"):
+            with suppress(UnreadableCell):
+                states = np.fromiter(map(read_value, cells), float)
+                if np.isnan(states).sum() == cells.count(""):
+                    return states
         values = []
         for cell, row, time in zip(cells, block.rows, block.times.tolist(), strict=True):
             try:
@@ -194,3 +202,7 @@ class CellReader:
 
     def _place(self, number: int, position: int) -> str:
         return f"{self._source.row_word} {number}, column {quote(self._header.cells[position])}"
+
+
+def _bare(unit: str) -> str:
+    return fold(unit).strip("()[]")

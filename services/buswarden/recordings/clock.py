@@ -27,7 +27,7 @@ class Clock:
         text = tidy(cell)
         if is_no_value(text):
             return math.nan
-        if ":" not in text:
+        if ":" not in text and "_" not in text:
             try:
                 return self._numbers.read(cell) / per_second
             except AmbiguousCell:

@@ -14,6 +14,7 @@ _CLOCK = re.compile(
 _STAMP = re.compile(
     rf"(?:(?P<date>.*?\d)\.?(?:t|,?\s+(?:at\s+)?|[_:/-]))??{_CLOCK.pattern}(?:\s+(?P<year>\d{{4}}))?"
 )
+_COMPACT = re.compile(r"^(\d{8})[t_ ](\d\d)(\d\d)(\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})\s*[-/.年]\s*(\d\d?)\s*[-/.月]\s*(\d\d?)|(\d{4})(\d\d)(\d\d)")
 _DAY_OF_YEAR = re.compile(r"(\d{4})[-/:](\d{3})")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
@@ -28,7 +29,7 @@ class UnknownOrder(Exception):
 
 def split_stamp(text: str) -> tuple[str, float | None]:
     """From lower-case text, the date's part and the seconds since its midnight in UTC, if it has them."""
-    stamp = _STAMP.fullmatch(text)
+    stamp = _STAMP.fullmatch(_COMPACT.sub(r"\1t\2:\3:\4", text))
     if stamp is None:
         return text, None
     hour, minute = int(stamp["hour"]), int(stamp["minute"])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, pairwise
 from os import PathLike
 from typing import NamedTuple
 
@@ -19,8 +20,9 @@ from buswarden.topology import Topology
 from buswarden.topology.channels import Channel
 
 LATE_TICKS = 5
-"""A row this far behind the newest still joins its frame. Further back, the clock has restarted."""
-_ROWS_PER_RESTART = 20
+"""A row this far behind the newest still joins its frame. Further back it is left out, as it would be live,
+unless the next row is as far back: then the clock has restarted."""
+_ROWS_PER_JUMP = 20
 _ODD_PACE = 50
 
 
@@ -37,7 +39,7 @@ class Frame(NamedTuple):
 class Recording:
     def __init__(self, topology: Topology, table: Table) -> None:
         self._topology, self._table = topology, table
-        self._rows = self._restarts = 0
+        self._rows = self._jumps = 0
         self._pace: float | None = None
         if not any(table.has(channel.name) for channel in topology.channels):
             raise InputError(f"{table.path}: no column matches a channel of {quote(topology.name)}")
@@ -48,20 +50,14 @@ class Recording:
     def frames(self) -> Iterator[Frame]:
         """One for each tick that has a row. Of a channel's samples on one tick, the last in the file wins."""
         pending: dict[float, Floats] = {}
-        newest = -math.inf
-        for block in self._table.blocks():
-            for tick, values, row in zip(self._ticks(block), block.values, block.rows, strict=True):
-                self._rows += 1
-                if tick in pending:
-                    np.copyto(pending[tick], values, where=~np.isnan(values))
-                    continue
-                if tick < newest - LATE_TICKS:
-                    self._count_restart(row)
-                    yield from self._close(pending, math.inf)
-                    newest = tick
+        for tick, values, restarts in self._usable_rows():
+            if restarts:
+                yield from self._close(pending, math.inf)
+            if tick in pending:
+                np.copyto(pending[tick], values, where=~np.isnan(values))
+            else:
                 pending[tick] = values.copy()
-                newest = max(newest, tick)
-                yield from self._close(pending, newest - LATE_TICKS)
+                yield from self._close(pending, tick - LATE_TICKS)
         yield from self._close(pending, math.inf)
 
     def column_notes(self) -> list[str]:
@@ -83,6 +79,26 @@ class Recording:
         """What was left out, assumed or odd so far."""
         return list(dict.fromkeys(self.column_notes() + self._table.notes()))
 
+    def _usable_rows(self) -> Iterator[tuple[float, Floats, bool]]:
+        """Each row's tick and values, and whether the clock restarts with it."""
+        rows = (
+            row
+            for block in self._table.blocks()
+            for row in zip(self._ticks(block), block.values, block.rows, strict=True)
+        )
+        newest = -math.inf
+        for (tick, values, row), (following, _, _) in pairwise(chain(rows, [(math.inf, np.empty(0), 0)])):
+            self._rows += 1
+            if tick >= newest - LATE_TICKS:
+                newest = max(newest, tick)
+                yield tick, values, False
+            elif following < newest - LATE_TICKS:
+                self._count_jump("jump", "back in time followed as a clock restart", row)
+                newest = tick
+                yield tick, values, True
+            else:
+                self._count_jump("row", "too far out of order left out", row)
+
     def _ticks(self, block: Block) -> list[float]:
         if not self._rows:
             steps = np.diff(block.times)
@@ -102,11 +118,11 @@ class Recording:
             values = pending.pop(tick)
             yield Frame(time_of(int(tick), self._topology.period), values[:split], values[split:])
 
-    def _count_restart(self, row: int) -> None:
-        self._restarts += 1
-        if self._restarts > 2 + self._rows / _ROWS_PER_RESTART:
+    def _count_jump(self, noun: str, what: str, row: int) -> None:
+        self._jumps += 1
+        if self._jumps > 2 + self._rows / _ROWS_PER_JUMP:
             raise self._disorder(row)
-        self._table.remarks.tally("jump", "back in time followed as a clock restart", self._table.place(row))
+        self._table.remarks.tally(noun, what, self._table.place(row))
 
     def _disorder(self, row: int) -> InputError:
         place = f"{self._table.path}: {self._table.place(row)}"
