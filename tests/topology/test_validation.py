@@ -162,10 +162,19 @@ def test_a_single_unit_is_a_system():
     assert len(parse_topology(changed((BOX, GONE), (("connections",), GONE))).units) == 1
 
 
-def test_a_field_that_is_safely_ignored_only_warns():
-    result = review(changed(((*BOX, "voltage"), 24)))
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ((*BOX, "voltage"), 24, "nominal_voltage"),
+        ((*BOX, "ports", "IN", "trip_current"), 5, "cannot trip"),
+        ((*S1, "load"), {"tolerance": 0.1}, "bounds nothing"),
+        (NEW, {"id": "PV", "kind": "source", "ports": {}, "fellows": "wing"}, "no other unit"),
+    ],
+)
+def test_a_field_that_is_safely_ignored_only_warns(path, value, words):
+    result = review(changed((path, value)))
     assert result.accept("it").name == "bench"
-    assert "nominal_voltage" in result.warnings()[0]
+    assert words in result.warnings()[0]
 
 
 def test_letter_case_stray_spaces_and_nulls_are_forgiven():

@@ -1,5 +1,6 @@
 """Values that are each allowed but make no sense together."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, get_args
@@ -18,6 +19,7 @@ _KINDS_BY_FIELD = {
     "resistance": ("load",),
     "efficiency": ("converter",),
     "losses": ("converter",),
+    "loss_tolerance": ("converter",),
     "start_delay": ("converter",),
     "voltage_tolerance": ("converter",),
     "energy": ("battery",),
@@ -37,6 +39,12 @@ def sense_mistakes(outline: Outline) -> Iterator[Mistake]:
     for unit in outline.units:
         yield from _kind_mistakes(unit)
         yield from _converter_mistakes(unit) if unit.text("kind") == "converter" else ()
+    groups = Counter(unit.text("fellows") for unit in outline.units)
+    for unit in outline.units:
+        if (group := unit.text("fellows")) and groups[group] == 1:
+            yield Mistake(
+                unit.at("fellows"), "no other unit is in this group", "is it misspelt?", harmless=True
+            )
     for _, load in outline.loads + outline.load_units:
         if "power" in load.fields and "resistance" in load.fields:
             yield Mistake(load.path, 'it has both "power" and "resistance"', "keep the one that is constant")
