@@ -60,9 +60,11 @@ class Inbox:
     def put(self, message: Received) -> None:
         """For telemetry: when the inbox is full, the oldest goes."""
         self._push(self._sheddable, message)
-        while self._sheddable.overfull:
-            self._sheddable.pop()
-            self.shed += 1
+        if self._sheddable.overfull:
+            # A quarter at once, so that what is left has few gaps.
+            while self._sheddable.size > 0.75 * self._sheddable.capacity and len(self._sheddable.items) > 1:
+                self._sheddable.pop()
+                self.shed += 1
 
     def keep(self, message: Received) -> None:
         """For alarms: never shed. In a flood of their own, a topic's later message replaces its earlier."""

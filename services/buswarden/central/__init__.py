@@ -1,0 +1,1 @@
+"""The central service: telemetry in, vetted faults out."""

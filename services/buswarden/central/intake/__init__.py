@@ -1,0 +1,1 @@
+"""From messages to frames and alarms. Nothing here has a clock or a socket."""

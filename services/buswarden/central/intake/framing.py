@@ -1,0 +1,224 @@
+"""Live framing: reports in any order and at any speed become the frames that a recording would give."""
+
+from bisect import bisect_right, insort
+from collections import deque
+
+import numpy as np
+
+from buswarden.central.intake.clocks import NEAR, Clocks, is_majority
+from buswarden.central.intake.decoding import Report
+from buswarden.central.intake.drops import Drops
+from buswarden.central.intake.frames import Frame
+from buswarden.messages.ticks import tick_of, time_of
+from buswarden.topology import Topology
+
+# Seconds of arrival time.
+_LINGER = 0.03
+_MOVED_ON = 0.5
+_REGROUP = 5.0
+
+_OPEN_BYTES = 32 << 20
+_LONGEST_RUN = 64
+_PATIENT_FRAMES = 30
+
+
+class Framer:
+    """Every `now` is a time of arrival, on any steady clock, so a backlog changes no frame."""
+
+    def __init__(self, topology: Topology, drops: Drops) -> None:
+        self._period, self._drops = topology.period, drops
+        self._names = [unit.id for unit in topology.units]
+        self._shape = len(topology.channels), len(self._names)
+        self._most_open = int(np.clip(_OPEN_BYTES // (8 * self._shape[0] + 200 * self._shape[1]), 16, 4096))
+        self._wait = float(np.clip(1.25 * self._period, 1.0, 2.0))
+        senders = {channel.unit for channel in topology.channels if not channel.optional}
+        self._reporting = np.array([name in senders for name in self._names])
+        self._order = 0
+        self._awaited: set[int] = set()
+        self._regroup_until = self._swept_at = -np.inf
+        self.restarts = 0
+        self._begin()
+
+    def _begin(self) -> None:
+        self._clocks = Clocks(self._reporting, self._period, self._wait)
+        self._open: dict[float, Frame] = {}
+        self._ticks: list[int] = []
+        self._echoes: dict[int, Report] = {}
+        self._runs: dict[int, deque[tuple[int, Report]]] = {}
+        self._closed = self._reached = self._last_tick = self._patient_until = -np.inf
+        self._current: float = -np.inf
+
+    @property
+    def open_ticks(self) -> tuple[float, float]:
+        """The oldest tick still to be diagnosed (infinity if none), and the one now being reported."""
+        return self._ticks[0] if self._ticks else np.inf, self._current
+
+    def add(self, report: Report, now: float) -> list[Frame]:
+        """The frames that this report shows to be over."""
+        self._order += 1
+        unit, clocks = report.unit, self._clocks
+        tick = tick_of(report.time, self._period)
+        if report.time == clocks.time[unit] and not (tick in self._open and self._open[tick].lacks(report)):
+            self._echo(report)
+            self._returned(unit)
+            return []
+        turned = tick != self._last_tick
+        if turned:
+            self._last_tick, self._reached = tick, max(self._reached, clocks.median())
+        in_step = clocks.tick[unit] <= max(self._current, self._reached)
+        backwards = tick < clocks.tick[unit]
+        clocks.advance(unit, report.time, tick, self._order, now)
+        self._echoes.pop(unit, None)
+
+        if tick > self._closed:
+            frame = self._frame(tick)
+            if frame.stamps and tick < self._current and now - frame.last_at > self._wait:
+                self._patient_until = tick + _PATIENT_FRAMES
+            frame.take(report, now)
+            clocks.absences[unit] = 0
+            if in_step and tick != self._current:
+                self._turn_to(tick)
+            self._returned(unit)
+        else:
+            self._refuse(report, tick, backwards)
+        if tick > self._closed and tick >= self._reached:
+            self._runs.pop(unit, None)
+        elif self._most_went_back(report, now):
+            return self._restart(now)
+        return self._close(now, before=self._current) if turned else []
+
+    def poll(self, now: float) -> list[Frame]:
+        """The frames that are complete or have waited enough. Call it when no message is waiting."""
+        return self._close(now, before=np.inf)
+
+    def interrupt(self, now: float) -> None:
+        """Messages were lost on the way here. No unit is to be blamed for that gap."""
+        if not self._awaited:
+            self._regroup_until = now + _REGROUP
+        self._awaited = set(self._clocks.regular())
+
+    def _frame(self, tick: int) -> Frame:
+        if tick not in self._open:
+            self._open[tick] = Frame(tick, time_of(tick, self._period), self._shape, self._order)
+            insort(self._ticks, tick)
+        return self._open[tick]
+
+    def _turn_to(self, tick: int) -> None:
+        self._current = tick
+        for unit in [unit for unit in self._echoes if not self._open[tick].has(unit)]:
+            self._open[tick].echoes[unit] = self._echoes.pop(unit)
+
+    def _echo(self, report: Report) -> None:
+        """A duplicate, or a unit whose time has stopped: only the lack of fresh data will tell which."""
+        self._drops.add("repeated", self._names[report.unit])
+        frame = self._open.get(self._current)
+        if frame and not frame.has(report.unit):
+            frame.echoes[report.unit] = report
+        else:
+            self._echoes[report.unit] = report
+
+    def _refuse(self, report: Report, tick: int, backwards: bool) -> None:
+        name = self._names[report.unit]
+        if report.time == 0 and tick < self._closed - NEAR:
+            self._drops.add("zero_time", name)
+        else:
+            self._drops.add("out_of_order" if backwards else "late", name)
+        if not backwards and tick > self._closed - NEAR:
+            # Its link is slow: for a while, wait until the others have moved on.
+            self._clocks.absences[report.unit] = 0
+            self._patient_until = self._closed + _PATIENT_FRAMES
+
+    def _returned(self, unit: int) -> None:
+        if unit not in self._awaited:
+            return
+        self._awaited.remove(unit)
+        if not self._awaited:
+            regular = self._clocks.regular()
+            for tick in list(self._ticks):
+                if tick < self._current and not all(map(self._open[tick].has, regular)):
+                    self._drops.add("interrupted", f"the frame at {self._remove(tick).time}")
+
+    def _most_went_back(self, report: Report, now: float) -> bool:
+        run = self._runs.setdefault(report.unit, deque(maxlen=_LONGEST_RUN))
+        if run and report.time < run[-1][1].time:
+            run.clear()
+        run.append((self._order, report))
+        if report.time - run[0][1].time < (NEAR - 1.5) * self._period or len(run) < NEAR:
+            return False
+        behind = np.zeros(len(self._names), dtype=bool)
+        behind[list(self._runs)] = True
+        return is_majority(behind, self._clocks.voters(run[0][0], now))
+
+    def _restart(self, now: float) -> list[Frame]:
+        """Finish the old clock's frames, and start again from the reports that showed the new one."""
+        frames = [self._finish(tick) for tick in list(self._ticks) if tick <= self._reached]
+        held = sorted(entry for run in self._runs.values() for entry in run)
+        self.restarts += 1
+        self._begin()
+        for _, report in held:
+            frames += self.add(report, now)
+        return frames
+
+    def _close(self, now: float, before: float) -> list[Frame]:
+        if self._awaited and (now > self._regroup_until or len(self._ticks) > self._most_open):
+            self._awaited.clear()
+        frames = []
+        while self._ticks and not self._awaited:
+            frame = self._open[self._ticks[0]]
+            crowded = len(self._ticks) > self._most_open
+            if crowded and self._ticks[-1] > self._current + 2 * NEAR:
+                self._discard_ahead(self._ticks[-1])
+                continue
+            if not crowded and not (frame.tick < before and self._is_over(frame, now)):
+                break
+            if self._clocks.agree_on(frame.tick, self._closed, frame.opened, np.inf if crowded else now):
+                frames.append(self._finish(frame.tick))
+            elif crowded:
+                self._discard_ahead(self._ticks[-1])
+            else:
+                break
+        if now - self._swept_at > _MOVED_ON and not self._awaited:
+            self._sweep(now)
+        return frames
+
+    def _is_over(self, frame: Frame, now: float) -> bool:
+        clocks, quiet = self._clocks, now - frame.last_at
+        owing = clocks.expected & (clocks.due <= frame.tick)
+        owing[[unit for unit in frame.echoes if unit not in frame.stamps]] = False
+        if not owing.any():
+            # One that is silent or slow may be about to speak, unless the next frame has begun.
+            everybody = len(frame.stamps) >= np.count_nonzero(self._reporting)
+            return bool(everybody or frame.tick < self._current or quiet >= _LINGER)
+        if self._reached >= frame.tick + NEAR:
+            return quiet >= _MOVED_ON
+        quick = clocks.interval[owing & (clocks.tick == frame.tick)]
+        patience = NEAR + 1 if frame.tick <= self._patient_until else 1
+        return bool(quiet >= max(patience * self._wait, 1.25 * quick.max(initial=0.0)))
+
+    def _finish(self, tick: int) -> Frame:
+        frame, clocks = self._remove(tick), self._clocks
+        frame.seal()
+        self._closed = tick
+        clocks.absences[np.isnan(frame.unit_times) & (clocks.due <= tick)] += 1
+        for unit in frame.echoes.keys() - frame.stamps.keys():
+            clocks.absences[unit] = 0
+            clocks.moving[unit] &= clocks.tick[unit] > tick
+        return frame
+
+    def _sweep(self, now: float) -> None:
+        """Give up frames far ahead, where the majority has since shown itself not to be."""
+        self._swept_at = now
+        for tick in self._ticks[bisect_right(self._ticks, max(self._closed, self._reached) + 2 * NEAR) :]:
+            frame, clocks = self._open[tick], self._clocks
+            if now - frame.last_at > self._wait and is_majority(
+                (clocks.tick < tick) & (clocks.due <= tick), clocks.voters(frame.opened, np.inf)
+            ):
+                self._discard_ahead(tick)
+
+    def _discard_ahead(self, tick: int) -> None:
+        for unit in self._remove(tick).stamps:
+            self._drops.add("ahead", self._names[unit])
+
+    def _remove(self, tick: int) -> Frame:
+        self._ticks.remove(tick)
+        return self._open.pop(tick)
