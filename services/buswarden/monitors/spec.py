@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, fi
 
 from buswarden.errors import InputError
 from buswarden.topology.base import Name, NonNegative, Part, Positive
+from buswarden.topology.system import Topology
 
 
 def _no_flag(value: object) -> object:
@@ -47,6 +48,8 @@ class BuckSpec(_Spec):
     resistance: Resistance
     """Winding plus switch."""
     esr: Resistance
+    diode: NonNegative = 0.0
+    """Forward drop of the rectifier, if it is a diode and not a switch."""
 
 
 class BoostSpec(_Spec):
@@ -175,6 +178,12 @@ def parse_spec(document: object, place: str = "spec") -> Spec:
         return _TYPES[name].model_validate(document)
     except ValidationError as error:
         raise InputError("\n".join(f"{place}: {line}" for line in _mistakes(error, _TYPES[name]))) from None
+
+
+def unit_specs(topology: Topology) -> dict[str, Spec]:
+    """By the id of each unit that carries a monitor."""
+    carriers = [unit for unit in topology.units if unit.monitor is not None]
+    return {unit.id: parse_spec(unit.monitor, f"the monitor of {unit.id}") for unit in carriers}
 
 
 def _mistakes(error: ValidationError, model: type[Spec]) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""Experiments that score diagnosis against the plant."""

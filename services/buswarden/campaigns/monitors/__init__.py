@@ -1,0 +1,1 @@
+"""Studies that hold the buck, boost and pump monitors against simulated units."""

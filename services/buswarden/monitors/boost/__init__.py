@@ -1,0 +1,1 @@
+"""Ageing of a boost converter's switch, from its parasitic resistance."""

@@ -1,0 +1,1 @@
+"""Observers of the unmeasured current that a converter draws from a DC link."""

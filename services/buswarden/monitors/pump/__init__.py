@@ -1,0 +1,1 @@
+"""Soft sensor faults of an induction motor that drives a pump."""

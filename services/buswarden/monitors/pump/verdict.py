@@ -1,0 +1,75 @@
+"""Naming what is wrong with one sensor, from its states."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from buswarden.filters.covariance import Array
+from buswarden.messages.events import FaultKind
+from buswarden.monitors.base import Finding
+from buswarden.monitors.pump.model import BIAS, DRIFT, RATE, SCALE
+
+LEAST = 0.02
+"""The smallest error that counts: of the range for an offset, of the reading for a scale."""
+_LEAST_SLOPE = 0.001
+"""Of the range, a second."""
+_SIGMAS = 5.0
+_SEPARATE = 0.005
+"""The sigma of the scale below which it is known apart from the offset."""
+INSEPARABLE = "the signal has not varied enough to separate scale from offset"
+
+
+class SensorErrors:
+    """Each figure is a value and its sigma."""
+
+    def __init__(self, state: Array, covariance: Array, signal: float, drift_time: float) -> None:
+        def combine(weights: dict[int, float]) -> tuple[float, float]:
+            vector = np.array([weights.get(k, 0.0) for k in range(len(state))])
+            return float(vector @ state), math.sqrt(abs(vector @ covariance @ vector))
+
+        self.offset = combine({BIAS: 1, DRIFT: 1})
+        self.slope = combine({RATE: 1, DRIFT: -1 / drift_time})
+        self.scale = combine({SCALE: 1})
+        self.total = combine({BIAS: 1, DRIFT: 1, SCALE: signal})
+        self.separable = self.scale[1] < _SEPARATE
+
+
+def diagnose(
+    column: str, errors: SensorErrors, whole: float, time: float, standing: set[str]
+) -> dict[str, tuple[Finding, float]]:
+    """By part (offset, scale), each finding and the change of size that is worth a revision.
+
+    A part that is `standing` needs only half the evidence to stay.
+    """
+
+    def finding(part: str, kind: FaultKind, figure: tuple[float, float], least: float) -> Finding | None:
+        threshold = max(least, _SIGMAS * figure[1]) / (2 if part in standing else 1)
+        if abs(figure[0]) <= threshold:
+            return None
+        return Finding(kind, column, figure[0], "", time, f"sensor's {part}", abs(figure[0]), threshold)
+
+    def sized(found: Finding, sigma: float, summary: str) -> tuple[Finding, float]:
+        return replace(found, summary=f"{column} {summary}"), max(0.04 * found.statistic, 2 * sigma)
+
+    parts = {}
+    if not errors.separable:
+        if found := finding("offset", "sensor_bias", errors.total, LEAST * whole):
+            found = replace(
+                found,
+                alternatives=(("sensor_scale", column, 0.4),),
+                advice="Run at another speed to part them.",
+            )
+            wording = f"reads {errors.total[0]:+.3g} off; {INSEPARABLE}"
+            parts["offset"] = sized(found, 0.1 * found.statistic, wording)
+        return parts
+    if found := finding("scale", "sensor_scale", errors.scale, LEAST):
+        parts["scale"] = sized(found, errors.scale[1], f"reads {errors.scale[0]:+.1%} of its signal off")
+    if found := finding("offset", "sensor_bias", errors.offset, LEAST * whole):
+        wording = f"is offset by {errors.offset[0]:+.3g}"
+        if drifting := finding("drift", "sensor_drift", errors.slope, _LEAST_SLOPE * whole):
+            wording += f", and drifts by {errors.slope[0]:+.3g} a second"
+            parts["offset"] = sized(drifting, errors.slope[1], wording)
+        else:
+            parts["offset"] = sized(found, errors.offset[1], wording)
+    return parts

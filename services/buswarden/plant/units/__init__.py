@@ -1,0 +1,1 @@
+"""Simulated insides of the units that carry a monitor: switched, with parts off nominal."""

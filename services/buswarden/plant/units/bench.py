@@ -1,0 +1,105 @@
+"""The simulated units of a running system, each giving a short burst of fast samples a frame."""
+
+import json
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from buswarden.filters.warmup import Warmup
+from buswarden.messages.monitors import Block
+from buswarden.monitors.spec import PumpSpec, Spec, parse_spec, unit_specs
+from buswarden.plant.units.scripts import build_script
+from buswarden.plant.units.sensors import SENSOR_KINDS, SensorFault, read
+from buswarden.topology.system import Topology
+
+BURST = 500
+"""Samples. A unit's own clock stands still between bursts, so that they join up and no onset is lost."""
+_OWN_FAULTS = {"boost": {"component_ageing": 0.08}, "dc_link": {"converter_efficiency": 0.8}}
+"""With their default sizes."""
+_HEALTHY_SAMPLES = 1500
+"""A fault waits until the monitor has had these to learn from."""
+_DEFAULT_SHARE = 0.25
+
+
+def unit_faults(topology: Topology) -> set[tuple[str, str]]:
+    """Every kind and location that can be injected inside a unit."""
+    faults: set[tuple[str, str]] = set()
+    for unit, spec in unit_specs(topology).items():
+        faults |= {(kind, f"{unit}.{column}") for kind in SENSOR_KINDS for column in spec.columns}
+        faults |= {(kind, unit) for kind in _OWN_FAULTS.get(spec.type, ())}
+    return faults
+
+
+class SimulatedUnit:
+    def __init__(self, spec: Spec, random: np.random.Generator) -> None:
+        self._spec, self._random = spec, random
+        self._script = build_script(spec, random)
+        self._taken = 0
+        self._sensor_faults: dict[tuple[str, str, float | None], SensorFault] = {}
+        learning = spec.learning_time + 1 if isinstance(spec, PumpSpec) else 0.0
+        self._healthy_until = max(_HEALTHY_SAMPLES * spec.period, learning)
+
+    def burst(self, time: float, faults: Mapping[tuple[str, str], float | None]) -> Block:
+        """`faults` holds sizes by kind and column; the column of the unit's own faults is empty."""
+        spec = self._spec
+        times = (self._taken + np.arange(BURST)) * spec.period
+        self._taken += BURST
+        faults = faults if times[0] >= self._healthy_until else {}
+        own = _OWN_FAULTS.get(spec.type, {})
+        sizes = {kind: faults[kind, ""] for kind in own if (kind, "") in faults}
+        truth = self._script(
+            times, {kind: own[kind] if size is None else size for kind, size in sizes.items()}
+        )
+        standing, self._sensor_faults = self._sensor_faults, {}
+        for (kind, column), size in faults.items():
+            if column:
+                shares = {"sensor_stuck": 0.0, "sensor_scale": _DEFAULT_SHARE}
+                default = shares.get(
+                    kind, _DEFAULT_SHARE * np.abs(truth[:, spec.columns.index(column)]).max()
+                )
+                fresh = SensorFault(kind, column, default if size is None else size, times[0])
+                self._sensor_faults[kind, column, size] = standing.get((kind, column, size), fresh)
+        readings = read(spec, times, truth, self._random, tuple(self._sensor_faults.values()))
+        columns = {
+            name: [float(f"{value:.7g}") for value in column]
+            for name, column in zip(spec.columns, readings.T.tolist(), strict=True)
+        }
+        return Block.model_validate({"time": time, "start": times[0], "columns": columns})
+
+
+class UnitBench:
+    """Gives nothing until its kernels have been compiled in the background."""
+
+    def __init__(self, topology: Topology, seed: int = 0) -> None:
+        self._specs, self._seed = unit_specs(topology), seed
+        self._possible = unit_faults(topology)
+        self._units: dict[str, SimulatedUnit] = {}
+        documents = {spec.type: spec.model_dump_json() for spec in self._specs.values()}
+        self.warmup = Warmup(__name__, list(documents.values()))
+
+    def accepts(self, kind: str, location: str) -> bool:
+        return (kind, location) in self._possible
+
+    def blocks(self, time: float, faults: Iterable[tuple[str, str, float | None]] = ()) -> dict[str, Block]:
+        """The next burst of each unit, under those of the system's active faults that are inside it."""
+        if not self.warmup.wait():
+            return {}
+        inside: dict[str, dict[tuple[str, str], float | None]] = {unit: {} for unit in self._specs}
+        for kind, location, size in faults:
+            if self.accepts(kind, location):
+                unit, column = location.rsplit(".", 1) if kind in SENSOR_KINDS else (location, "")
+                inside[unit][kind, column] = size
+        for index, (unit, spec) in enumerate(self._specs.items()):
+            if unit not in self._units:
+                self._units[unit] = SimulatedUnit(spec, np.random.default_rng([self._seed, index]))
+        return {unit: simulated.burst(time, inside[unit]) for unit, simulated in self._units.items()}
+
+    def close(self) -> None:
+        self.warmup.close()
+
+
+def rehearse(*documents: str) -> None:
+    """Run the models of these specs briefly, so that their kernels are compiled."""
+    for document in documents:
+        spec = parse_spec(json.loads(document))
+        build_script(spec, np.random.default_rng(0))(np.arange(3) * spec.period, {})

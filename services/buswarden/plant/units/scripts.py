@@ -1,0 +1,52 @@
+"""What each simulated unit does in service: its inputs, as functions of its own clock."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from buswarden.filters.covariance import Array
+from buswarden.monitors.spec import BoostSpec, BuckSpec, DcLinkSpec, Spec
+
+Script = Callable[[Array, Mapping[str, float]], Array]
+"""From sample times, and the sizes of the unit's own faults by kind, to the true values of its columns."""
+
+
+def pump_command(times: Array) -> Array:
+    """Start in a second, then swing between 55% and 95% of full speed."""
+    return np.minimum(times, 1) * (0.75 + 0.2 * np.sin(2 * np.pi * times / 3))
+
+
+def build_script(spec: Spec, random: np.random.Generator) -> Script:
+    """Imports the unit's model, and Numba with it."""
+    if isinstance(spec, BuckSpec):
+        from buswarden.plant.units.buck import BuckModel
+
+        buck = BuckModel(spec, random)
+        return lambda times, _: buck.run(
+            np.full(len(times), 10.0),
+            0.5 * np.minimum(times / 0.02, 1),
+            np.where((times + 0.175) % 0.6 < 0.3, 2.5, 5.0),
+        )
+    if isinstance(spec, BoostSpec):
+        from buswarden.plant.units.boost import BoostModel
+
+        boost = BoostModel(spec, random)
+        return lambda times, damage: boost.run(
+            16 + np.sin(times),
+            np.full(len(times), 30.0),
+            np.full(len(times), 2.5),
+            np.full(len(times), damage.get("component_ageing", 0.0)),
+        )
+    if isinstance(spec, DcLinkSpec):
+        from buswarden.plant.units.dc_link import DcLinkModel
+
+        link = DcLinkModel(spec, random)
+        return lambda times, damage: link.run(
+            np.minimum(times / 0.05, 1) * (5000 + 1000 * np.sin(times)),
+            np.zeros(len(times)),
+            damage.get("converter_efficiency"),
+        )
+    from buswarden.plant.units.pump import PumpModel
+
+    pump = PumpModel(spec, random)
+    return lambda times, _: pump.run(pump_command(times))
