@@ -1,0 +1,53 @@
+"""Ideal protection, for a plant that runs without the reactive layer."""
+
+import numpy as np
+
+from buswarden.plant.circuit import Flags, Indices
+from buswarden.plant.grid import Grid
+
+_HEAT_TO_TRIP = 1.0  # Seconds of ((current / rating)² − 1).
+
+
+def zones(grid: Grid) -> Indices:
+    """Labels of what no breaker can part. One that has tripped and is still closed has failed."""
+    return grid.circuit.islands(grid.closed & ~(grid.switches.protected & ~grid.switches.tripped))
+
+
+def exposed_supplies(grid: Grid) -> Flags:
+    """Those that no breaker stands between and a short."""
+    if not grid.damage.shorted.any():
+        return np.zeros(len(grid.supplies.node), dtype=bool)
+    zone = zones(grid)
+    return np.isin(zone[grid.supplies.node], zone[grid.damage.shorted])
+
+
+def selective_trips(grid: Grid, short: int) -> Flags:
+    """The breakers that feed the shorted node's zone; on a bus bar, all of its breakers."""
+    circuit = grid.circuit
+    zone = zones(grid)
+    inside = zone == zone[short]
+    on_bar, on_line = inside[circuit.port_bus], inside[: len(circuit.ports)]
+    boundary = grid.closed & (on_bar != on_line)
+    island = circuit.islands(grid.closed & ~boundary)
+    supplied = np.isin(island, island[grid.supplies.node[grid.running]])
+    feeding = boundary & np.where(on_bar, supplied[: len(circuit.ports)], supplied[circuit.port_bus])
+    trips: Flags = feeding | (boundary & on_bar & feeding.any())
+    return trips
+
+
+class Overloads:
+    """An inverse-time curve on every rated breaker. The one furthest over its rating goes first."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._heat = np.zeros(len(grid.circuit.ports))
+
+    def due(self, seconds: float) -> int | None:
+        grid = self._grid
+        stress = (grid.current[: len(self._heat)] / grid.switches.rating) ** 2
+        self._heat = np.maximum(self._heat + (stress - 1) * seconds, 0) * ~grid.switches.tripped
+        if self._heat.max(initial=0.0) < _HEAT_TO_TRIP:
+            return None
+        hottest = int(self._heat.argmax())
+        self._heat[:] = 0
+        return hottest

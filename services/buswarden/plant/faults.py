@@ -1,0 +1,126 @@
+"""The faults that stand in a plant."""
+
+import math
+from collections.abc import Iterator
+from typing import get_args
+
+import numpy as np
+
+from buswarden.errors import InputError
+from buswarden.plant.circuit import Flags
+from buswarden.plant.grid import Grid
+from buswarden.plant.injection import Injection, Profile
+from buswarden.plant.kinds import KINDS
+from buswarden.plant.places import all_places, suggest
+from buswarden.topology import Topology
+
+_LARGEST_SIZE = 1e9
+
+
+class Faults:
+    def __init__(self, topology: Topology, grid: Grid, random: np.random.Generator) -> None:
+        self._grid, self._random = grid, random
+        self._places = all_places(topology, grid)
+        self._line_between = {frozenset(line.ends): line.name for line in topology.connections}
+        self._unit_of = {f"{unit.id}.{port}": unit.id for unit in topology.units for port in unit.ports}
+        self._standing: dict[tuple[str, str], Injection] = {}
+
+    def __iter__(self) -> Iterator[Injection]:
+        return iter(self._standing.values())
+
+    def locations(self, kind: str) -> list[str]:
+        return list(self._places[KINDS[kind].place].targets)
+
+    def check(self, fault: Injection) -> None:
+        """Refuse a fault that makes no sense; otherwise fill in its target and its usual size."""
+        if fault.kind not in KINDS:
+            raise InputError(f"unknown fault kind {fault.kind!r}; the kinds are {', '.join(KINDS)}")
+        kind = KINDS[fault.kind]
+        fault.target = self._places[kind.place].find(fault.kind, fault.location)
+        fault.seen_at = fault.location
+        if fault.profile not in get_args(Profile):
+            raise InputError(f"unknown profile {fault.profile!r}{suggest(fault.profile, get_args(Profile))}")
+        if not (0 < fault.ramp < math.inf and 0 < fault.cycle < math.inf):
+            raise InputError("a fault's ramp and cycle must be more than 0 seconds")
+        if fault.kind == "sensor_intermittent":
+            fault.profile = "intermittent"
+        if kind.sizes is None or fault.size is None:
+            fault.size = kind.usual_size
+            return
+        low, high = max(kind.sizes[0], -_LARGEST_SIZE), min(kind.sizes[1], _LARGEST_SIZE)
+        if not low < fault.size < high:
+            raise InputError(
+                f"the size of {fault.kind} must lie between {low:g} and {high:g}, not {fault.size:g}"
+            )
+
+    def add(self, fault: Injection) -> None:
+        """It takes the place of a fault of the same kind at the same location."""
+        if earlier := self._standing.get((fault.kind, fault.location)):
+            fault.tripped, fault.seen_at = earlier.tripped, earlier.seen_at
+        self._standing[fault.kind, fault.location] = fault
+        fault.follow(fault.start, self._random, gradual=KINDS[fault.kind].gradual)
+
+    def remove(self, kind: str | None, location: str | None) -> list[Injection]:
+        """Repair the faults that match, and put the breakers that opened on them back in service."""
+        gone = [
+            fault
+            for fault in self
+            if kind in (None, fault.kind) and location in (None, fault.location, fault.seen_at)
+        ]
+        switches = self._grid.switches
+        for fault in gone:
+            del self._standing[fault.kind, fault.location]
+            for name in fault.tripped:
+                switches.tripped[self._grid.circuit.port_index[name]] = False
+        return gone
+
+    def follow(self, time: float) -> tuple[bool, bool]:
+        """Whether the hardware's damage grew, and whether it jumped."""
+        grew = jumped = False
+        for fault in self._standing.values():
+            kind = KINDS[fault.kind]
+            if (
+                fault.profile != "abrupt"
+                and fault.follow(time, self._random, gradual=kind.gradual)
+                and kind.damages
+            ):
+                smooth = kind.gradual and fault.profile == "incipient"
+                grew, jumped = grew or smooth, jumped or not smooth
+        return grew, jumped
+
+    def apply(self) -> None:
+        damage = self._grid.no_damage()
+        for fault in self:
+            if fault.strength and (damages := KINDS[fault.kind].damages):
+                damages(damage, fault, self._grid)
+        self._grid.damage = damage
+
+    def latch(self, ports: Flags, time: float, cause: Injection | None) -> list[Injection]:
+        """Trip breakers. Those that no injected short accounts for become faults of their own."""
+        grid = self._grid
+        names = [grid.circuit.port_names[port] for port in np.flatnonzero(ports & ~grid.switches.tripped)]
+        grid.switches.tripped |= ports
+        if cause is not None:
+            cause.tripped += [name for name in names if name not in cause.tripped]
+            cause.seen_at = self._name_short(cause)
+            return [cause]
+        made = [Injection("short_circuit", n, None, "abrupt", time, tripped=[n], seen_at=n) for n in names]
+        for fault in made:
+            fault.strength = 1.0
+            standing = self._standing.setdefault((fault.kind, fault.location), fault)
+            standing.tripped = list(dict.fromkeys(standing.tripped + fault.tripped))
+        return made
+
+    def forget_reset(self, port: str) -> None:
+        """A bare trip is over once it has been reset."""
+        fault = self._standing.get(("short_circuit", port))
+        if fault is not None and not fault.target:
+            del self._standing["short_circuit", port]
+
+    def _name_short(self, fault: Injection) -> str:
+        if len(fault.tripped) == 1:
+            return fault.tripped[0]
+        units = {self._unit_of[name] for name in fault.tripped}
+        return self._line_between.get(
+            frozenset(fault.tripped), units.pop() if len(units) == 1 else fault.location
+        )

@@ -1,0 +1,69 @@
+"""The speeds, lights, flows and temperatures that gauges watch."""
+
+import numpy as np
+
+from buswarden.plant.circuit import Floats, indices
+from buswarden.plant.grid import Grid
+from buswarden.topology import Topology
+from buswarden.topology.sensors import Gauge
+
+# Readings, off and on, for a gauge whose topology gives no range.
+_USUAL = {"temperature": (20.0, 40.0), "speed": (0.0, 1000.0), "frequency": (0.0, 60.0)}
+_USED_LAG = 0.8
+
+
+class Gauges:
+    """Each moves between the middles of its `off` and `on` ranges, with the share of its loads that work."""
+
+    def __init__(self, topology: Topology, grid: Grid) -> None:
+        found = [(index, c, c.gauge) for index, c in enumerate(topology.channels) if c.gauge is not None]
+        self._grid = grid
+        self._position = {index: position for position, (index, _, _) in enumerate(found)}
+        self._off, self._on = np.array([_levels(gauge) for _, _, gauge in found]).reshape(-1, 2).T
+        self._rate = np.array([1 / max(gauge.lag * _USED_LAG, 1e-9) for _, _, gauge in found])
+        pairs = [
+            (position, load)
+            for position, (_, channel, _) in enumerate(found)
+            for name in channel.loads
+            for load in grid.loads.by_name.get(name, ())
+        ]
+        self._gauge, self._load = indices([g for g, _ in pairs]), indices([load for _, load in pairs])
+        self._watched = np.bincount(self._gauge, minlength=len(found))
+        self._carrier = indices([grid.circuit.bus[channel.unit] for _, channel, _ in found])
+        self._follows_carrier = np.array([gauge.off is not None for _, _, gauge in found], dtype=bool)
+        self.aim()
+        self._level = self._target
+
+    def aim(self) -> None:
+        grid = self._grid
+        if not self._position:
+            self._target = np.zeros(0)
+            return
+        working = grid.energised(grid.loads.node) * np.minimum(grid.damage.draw, 1) * (grid.loads.demand > 0)
+        share = np.bincount(self._gauge, working[self._load], len(self._on)) / np.maximum(self._watched, 1)
+        unwatched = grid.energised(self._carrier) | ~self._follows_carrier
+        self._target = np.where(self._watched > 0, share, unwatched)
+
+    def advance(self, seconds: float) -> bool:
+        """Returns whether any moved."""
+        if not self._position or np.array_equal(self._level, self._target):
+            return False
+        reach = self._rate * seconds
+        self._level = self._target.clip(self._level - reach, self._level + reach)
+        return True
+
+    @property
+    def values(self) -> Floats:
+        values: Floats = self._off + self._level * (self._on - self._off)
+        for channel, (value, strength) in self._grid.damage.gauges.items():
+            values[self._position[channel]] += strength * (value - values[self._position[channel]])
+        return values
+
+
+def _levels(gauge: Gauge) -> tuple[float, float]:
+    off, on = _USUAL.get(gauge.quantity, (0.0, 100.0))
+    if gauge.range:
+        low, high = gauge.range
+        off, on = min(max(off, low + (high - low) / 10), high), (low + high) / 2
+    on = sum(gauge.on) / 2 if gauge.on else on
+    return (sum(gauge.off) / 2 if gauge.off else off), on

@@ -1,0 +1,139 @@
+"""The electrical state of the whole system, and how it moves in time."""
+
+import copy
+
+import numpy as np
+
+from buswarden.plant.circuit import MINIMUM_VOLTAGE, Circuit, Flags, Floats, Indices
+from buswarden.plant.damage import Damage
+from buswarden.plant.loads import Loads
+from buswarden.plant.solver import Problem, Solver
+from buswarden.plant.supplies import Supplies
+from buswarden.plant.switches import Switches
+from buswarden.topology import Topology
+
+SHORT_RESISTANCE = 0.005
+_TIME_CONSTANTS = 7.0  # In a section's `settle` time, which leaves a thousandth of its voltage.
+_DISCHARGED = 1e-4
+_RETRY = 2.0  # Seconds before a converter that stopped on low input tries again.
+
+
+class Grid:
+    def __init__(self, topology: Topology, random: np.random.Generator) -> None:
+        circuit = self.circuit = Circuit(topology, random)
+        self.loads = Loads(topology, circuit, random)
+        supplies = self.supplies = Supplies(topology, circuit, self.loads.rated_power.sum(), random)
+        self.switches = Switches(circuit)
+        self.damage = self.no_damage()
+        self.locked_out = np.zeros(len(supplies.names), dtype=bool)
+        """Supplies that have shut down because no breaker stands between them and a short."""
+        self.voltage: Floats = np.zeros(circuit.size)
+        self.closed = np.zeros(0, dtype=bool)
+        self._solver = Solver(circuit, supplies.node, supplies.inlet)
+        self._starts_at = np.full(len(supplies.names), -np.inf)
+        self.solve(0.0)
+        supplies.rate_arrays(self.output)
+
+    def no_damage(self) -> Damage:
+        return Damage(self.circuit, len(self.supplies.names), len(self.loads.names))
+
+    def twin(self) -> "Grid":
+        """A copy on which switches and damage can be tried out. It shares the supplies and loads."""
+        twin = copy.copy(self)
+        twin.switches = copy.copy(self.switches)
+        twin.switches.commanded = self.switches.commanded.copy()
+        twin._solver = Solver(self.circuit, self.supplies.node, self.supplies.inlet)
+        return twin
+
+    def trace(self, time: float) -> None:
+        """Work out what is joined, which supplies run and which nodes they reach."""
+        closed = self.switches.closed(self.damage)
+        if not np.array_equal(closed, self.closed):
+            self.closed, self.island = closed, self.circuit.islands(closed)
+        supplies = self.supplies
+        self._able = supplies.enabled & ~self.locked_out & (self.damage.health > 0)
+        self.running, self.live, self._fed = self.reach(self.island, time)
+        starts_at = np.where(np.isnan(self._starts_at), time + supplies.start_delay, self._starts_at)
+        self._starts_at = np.where(self._fed, starts_at, np.nan)
+        self.next_start = float(self._starts_at[self._fed & ~self.running].min(initial=np.inf))
+
+    def reach(self, island: Indices, time: float) -> tuple[Flags, Flags, Flags]:
+        """Running supplies, live nodes and fed converters. Converters in a ring cannot feed each other."""
+        supplies = self.supplies
+        running = self._able & ~supplies.is_converter & (supplies.most_given > 0)
+        converters = self._able & supplies.is_converter
+        ready = np.where(np.isnan(self._starts_at), supplies.start_delay == 0, self._starts_at <= time + 1e-9)
+        supplied = np.zeros(self.circuit.size, dtype=bool)
+        while True:
+            supplied[island[supplies.node[running]]] = True
+            fed = converters & supplied[island[supplies.inlet]]
+            starting = fed & ready & ~running
+            if not starting.any():
+                return running, supplied[island], fed
+            running = running | starting
+
+    def solve(self, time: float) -> None:
+        circuit, supplies, solver = self.circuit, self.supplies, self._solver
+        while True:
+            self.trace(time)
+            self.problem = self._problem()
+            solver.solve(self.problem)
+            low = solver.voltage[supplies.inlet] < MINIMUM_VOLTAGE * circuit.nominal[supplies.inlet]
+            starved = self.running & supplies.is_converter & low
+            if not starved.any():
+                break
+            self._starts_at[starved] = time + _RETRY + supplies.start_delay[starved]
+        self.current: Floats = self.problem.conductance * (
+            solver.voltage[circuit.start] - solver.voltage[circuit.end]
+        )
+        """By branch. A cut-off section's capacitors discharge where they are, past no sensor."""
+        self.given, self.drawn = solver.given, solver.drawn
+        self.output: Floats = solver.given * solver.voltage[supplies.node]
+        self.voltage = np.where(self.live, solver.voltage, self._share_charge())
+        self._discharging = bool(self.voltage[~self.live].any())
+
+    def _problem(self) -> Problem:
+        circuit, supplies, loads, damage = self.circuit, self.supplies, self.loads, self.damage
+        demand = loads.demand * damage.draw
+        # A battery that is too flat to give may still be charged.
+        charging = self._able & supplies.is_battery & self.live[supplies.node]
+        fed, efficiency = self._fed, damage.efficiency
+        to_ground = circuit.total(loads.node, loads.conductance * demand)
+        return Problem(
+            conductance=circuit.conducting(self.closed) / circuit.resistance(damage.added_resistance),
+            live=self.live,
+            to_ground=to_ground + damage.leak + damage.shorted / SHORT_RESISTANCE,
+            power=circuit.total(loads.node, loads.power * demand),
+            voltage=supplies.voltage * damage.health * damage.set_point,
+            droop=supplies.droop * (1 + damage.wear),
+            most_given=supplies.most_given,
+            most_taken=np.where(damage.health < 1, 0.0, supplies.most_taken),
+            running=self.running | charging,
+            intake=lambda output: supplies.intake(output, efficiency) * fed,
+        )
+
+    def _share_charge(self) -> Floats:
+        """The voltage that each island would have if it were cut off now."""
+        if self.live.all():
+            return self.voltage
+        circuit, island = self.circuit, self.island
+        settle = np.zeros(circuit.size)
+        np.maximum.at(settle, island, circuit.settle)
+        settle[island[self.damage.shorted]] = 0
+        self._time_constant = np.maximum(settle[island] / _TIME_CONSTANTS, 1e-9)
+        mean = circuit.total(island, self.voltage)[island] / np.bincount(island)[island]
+        return np.where(settle[island] > 0, mean, 0.0)
+
+    def discharge(self, seconds: float) -> bool:
+        """Let the cut-off sections decay. Returns whether any did."""
+        if not self._discharging:
+            return False
+        decayed = self.voltage * np.exp(-seconds / self._time_constant)
+        decayed[(decayed < _DISCHARGED) | self.live] = 0
+        self.voltage = np.where(self.live, self.voltage, decayed)
+        self._discharging = bool(decayed.any())
+        return True
+
+    def energised(self, nodes: Indices) -> Flags:
+        """Whether each node has a supply behind it and enough voltage to work on."""
+        return self.live[nodes] & (self.voltage[nodes] >= MINIMUM_VOLTAGE * self.circuit.nominal[nodes])

@@ -1,0 +1,53 @@
+"""One injected fault, and its course in time."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from buswarden.plant.circuit import Floats
+
+Profile = Literal["abrupt", "incipient", "intermittent"]
+RAMP = 60.0
+CYCLE = 8.0
+
+
+@dataclass(eq=False)
+class Injection:
+    kind: str
+    location: str
+    size: float | None
+    profile: Profile
+    start: float
+    ramp: float = RAMP
+    """Seconds that an incipient fault takes to reach its size."""
+    cycle: float = CYCLE
+    """Mean seconds from one burst of an intermittent fault to the next."""
+    strength: float = 0.0
+    """How much of it is there now, from 0 to 1."""
+    tripped: list[str] = field(default_factory=list)
+    """The breakers that opened on it."""
+    seen_at: str = ""
+    """Where a right diagnosis names it. For a short circuit that depends on which breakers tripped."""
+    target: list[int] = field(default_factory=list, repr=False)
+    """The channels, ports, nodes, lines, supplies or loads that it acts on."""
+    memory: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
+    """What its kind keeps from one sample to the next."""
+    _next_change: float = field(default=-math.inf, repr=False)
+
+    def follow(self, time: float, random: np.random.Generator, *, gradual: bool) -> bool:
+        """Bring `strength` up to date, and say whether it changed.
+
+        An incipient fault of an all-or-nothing kind comes in bursts that lengthen until it stays.
+        """
+        before = self.strength
+        grown = min((time - self.start) / self.ramp, 1.0) if self.profile == "incipient" else 1.0
+        if self.profile != "intermittent" and (gradual or grown == 1):
+            self.strength = grown
+        elif time >= self._next_change:
+            duty = 0.5 if self.profile == "intermittent" else grown
+            self.strength = float(not before and duty > 0)
+            share = duty if self.strength else 1 - duty
+            self._next_change = time + self.cycle * share * random.uniform(0.5, 1.5)
+        return self.strength != before

@@ -1,0 +1,97 @@
+"""From the true state to what healthy sensors read."""
+
+import numpy as np
+
+from buswarden.plant.circuit import Floats, Indices, indices
+from buswarden.plant.grid import Grid
+from buswarden.topology import Topology
+
+
+class Taps:
+    """Where in the grid each channel is connected."""
+
+    def __init__(self, topology: Topology, grid: Grid) -> None:
+        circuit = grid.circuit
+        ports = len(circuit.ports)
+        start = {"V": 0, "VOUT": 0} | {
+            quantity: circuit.size + block * ports
+            for block, quantity in enumerate(("I", "STATE", "TRIP", "CMD", "ENABLED"))
+        }
+        next_gauge = start["ENABLED"] + len(grid.supplies.names)
+        places = []
+        for channel in topology.channels:
+            if channel.gauge is not None:
+                places.append(next_gauge)
+                next_gauge += 1
+            elif channel.port is None:
+                places.append(start["ENABLED"] + grid.supplies.index[channel.unit])
+            else:
+                port = circuit.port_index[f"{channel.unit}.{channel.port}"]
+                on_bus = channel.quantity == "VIN"
+                places.append(int(circuit.port_bus[port]) if on_bus else start[channel.quantity] + port)
+        self.places: Indices = indices(places)
+        """For a voltage channel, its node."""
+
+    def read(self, grid: Grid, gauges: Floats) -> Floats:
+        switches = grid.switches
+        enabled = grid.supplies.enabled & ~grid.locked_out
+        current = grid.current[: len(switches.tripped)]
+        blocks = (grid.voltage, current, switches.intended, switches.tripped, switches.commanded, enabled)
+        return np.concatenate([*blocks, gauges])[self.places]
+
+
+class Instruments:
+    """Calibration error, noise, quantisation and slow sampling."""
+
+    def __init__(self, topology: Topology, random: np.random.Generator, *, ideal: bool) -> None:
+        channels = topology.channels
+
+        def column(field: str) -> Floats:
+            return np.array([getattr(channel, field) or 0.0 for channel in channels], dtype=np.float64)
+
+        flaws = np.array([channel.measure != "flag" and not ideal for channel in channels], dtype=bool)
+        self._random = random
+        self._gain = 1 + column("gain") * flaws * random.uniform(-1, 1, len(channels))
+        self._offset = column("offset") * flaws * random.uniform(-1, 1, len(channels))
+        self.noise = column("noise") * flaws
+        self._scale, self._zero = column("scale"), column("zero")
+        self._stepped = np.flatnonzero(column("resolution") * flaws)
+        self._resolution = column("resolution")[self._stepped]
+
+        self._period = np.maximum(column("period"), topology.period)
+        self._slow = np.flatnonzero(self._period > topology.period)
+        self._last_slot = np.full(len(self._slow), -np.inf)
+        self._colour, self._shared = column("colour"), column("shared")
+        self._coloured, self._any_shared = bool(self._colour.any()), bool(self._shared.any())
+        quantities = [c.quantity if c.measure == "gauge" else c.measure for c in channels]
+        names, self._group = np.unique(np.array(quantities, dtype=str), return_inverse=True)
+        self._groups = len(names)
+        self._state, self._time = self._draw(), -np.inf
+
+    def _draw(self) -> Floats:
+        own = self._random.standard_normal(len(self.noise))
+        if not self._any_shared:
+            return own
+        common = self._random.standard_normal(self._groups)[self._group]
+        return np.sqrt(1 - self._shared) * own + np.sqrt(self._shared) * common
+
+    def sense(self, truth: Floats, time: float) -> Floats:
+        """In physical units, before quantisation."""
+        noise = self._draw()
+        if self._coloured:
+            # `colour` holds from one frame to the next, however often the plant is sampled between.
+            kept = self._colour ** (max(time - self._time, 1e-9) / self._period)
+            noise = self._state = kept * self._state + np.sqrt(1 - kept**2) * noise
+            self._time = time
+        return truth * self._gain + self._offset + self.noise * noise
+
+    def encode(self, readings: Floats, time: float) -> Floats:
+        """As they are sent: in steps, with `zero` and `scale` undone, NaN where no sample is due."""
+        raw: Floats = readings + self._zero
+        if self._stepped.size:
+            raw[self._stepped] = np.round(raw[self._stepped] / self._resolution) * self._resolution
+        if self._slow.size:
+            slot = np.floor(time / self._period[self._slow] + 1e-6)
+            raw[self._slow[slot == self._last_slot]] = np.nan
+            self._last_slot = slot
+        return raw / self._scale

@@ -1,0 +1,63 @@
+"""Samples as the units send them: skewed, imperfect, and spoilt by any faults of sensors and links."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from buswarden.plant.circuit import Floats, indices
+from buswarden.plant.history import History
+from buswarden.plant.injection import Injection
+from buswarden.plant.instruments import Instruments
+from buswarden.plant.kinds import KINDS, Sensing
+from buswarden.topology import Topology
+
+
+class Sample(NamedTuple):
+    time: float
+    values: Floats
+    """Raw, in the order of the topology's channels. NaN is no sample."""
+    unit_times: Floats
+    """When each unit took its values, in the order of the topology's units. NaN if it sent nothing."""
+
+
+class Sampler:
+    def __init__(self, topology: Topology, random: np.random.Generator, skew: float, *, ideal: bool) -> None:
+        self._random = random
+        self._instruments = Instruments(topology, random, ideal=ideal)
+        self._unit_index = {unit.id: index for index, unit in enumerate(topology.units)}
+        owner = indices([self._unit_index[channel.unit] for channel in topology.channels])
+        self._unit_lead = random.uniform(0, skew, len(topology.units))
+        self._lead = self._unit_lead[owner]
+        self._silent = np.setdiff1d(np.arange(len(topology.units)), owner)
+        self._last: Sample | None = None
+        self.readings = np.full(len(owner), np.nan)
+        """The latest ones, in physical units."""
+
+    def take(self, time: float, history: History, faults: Iterable[Injection]) -> Sample:
+        self.readings = self._instruments.sense(history.at(time - self._lead), time)
+        sensing = Sensing(self.readings, time, self._instruments.noise, self._random)
+        present = [fault for fault in faults if fault.strength]
+        for fault in sorted(present, key=lambda fault: fault.kind == "sensor_stuck"):
+            if misread := KINDS[fault.kind].misreads:
+                misread(sensing, fault)
+        sample = Sample(time, self._instruments.encode(self.readings, time), time - self._unit_lead)
+        sample.unit_times[self._silent] = np.nan
+
+        for fault in present:
+            if fault.kind == "stale_data" and self._last is not None:
+                unit = self._unit_index[fault.location]
+                sample.values[fault.target] = self._last.values[fault.target]
+                sample.unit_times[unit] = self._last.unit_times[unit]
+        self._last = Sample(time, sample.values.copy(), sample.unit_times.copy())
+        for fault in present:
+            if fault.kind == "missing_data":
+                sample.values[fault.target] = sample.unit_times[self._unit_index[fault.location]] = np.nan
+        return sample
+
+
+def as_frame(topology: Topology, sample: Sample) -> dict[str, float]:
+    """By channel name, with UNIT.TIME, as `Supervisor.step` takes it."""
+    names = [*topology.channel_index, *(f"{unit.id}.TIME" for unit in topology.units)]
+    values = np.concatenate([sample.values, sample.unit_times])
+    return {name: value for name, value in zip(names, values.tolist(), strict=True) if value == value}
