@@ -64,8 +64,8 @@ class Unit(Part):
     """A converter's loss curve, in place of `efficiency`: pairs of output watts and watts lost."""
     tolerance: NonNegative | None = None
     """Relative bound on a supply's voltage or a load's draw; absolute bound on a converter's efficiency."""
-    loss_tolerance: NonNegative | None = None
-    """Watts by which a converter's loss may differ on top of `tolerance`, which matters at light load."""
+    loss_tolerance: NonNegative | tuple[NonNegative, ...] | None = None
+    """Watts by which a converter's loss may differ on top of `tolerance`: one figure, or one a point of `losses`."""
     voltage_tolerance: NonNegative | None = None
     """Relative bound on a converter's output voltage. Without it that voltage is a rating."""
     start_delay: NonNegative = 0.0

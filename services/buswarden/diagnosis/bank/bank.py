@@ -1,0 +1,171 @@
+"""Find the relations that fail, and the faults that best explain them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
+from buswarden.diagnosis.bank.scene import Witnesses
+from buswarden.diagnosis.bank.screen import Screen
+from buswarden.diagnosis.bank.search import Search
+from buswarden.diagnosis.bank.violations import Violation, examine
+from buswarden.diagnosis.bank.wording import evidence_of
+from buswarden.diagnosis.hypotheses import unexplained
+from buswarden.diagnosis.model.excerpt import Excerpt
+from buswarden.diagnosis.model.model import Model
+from buswarden.diagnosis.verdicts.findings import Explanation, Finding, leader_of
+from buswarden.diagnosis.verdicts.ledger import Key, Ledger
+from buswarden.network.arrays import Ints, columns_of, entries
+
+_OWNER = "suspicion"
+# Bounds on the work of one frame; what is left over waits for the next.
+_MOST_EXAMINED, _MOST_CLUSTERS, _MOST_PASSES, _MOST_EVIDENCE = 120, 8, 8, 4
+_JUMP_SIGMAS = 8.0
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    finding: Finding
+    lead: Violation
+    suspects: Ints
+    also_relax: tuple[int, ...] = ()
+
+    @property
+    def moves_a_switch(self) -> bool:
+        return leader_of(self.finding.explanations).kind.startswith("switch_")
+
+
+class Bank:
+    def __init__(self, model: Model, ledger: Ledger, witnesses: Witnesses) -> None:
+        self._model, self._ledger, self._witnesses = model, ledger, witnesses
+        self.screen = Screen(model)
+        self.violations: list[Violation] = []
+        """Those that no vetted fault explains yet."""
+        self.doubted_rows: set[int] = set()
+        self._suspicions: dict[Key, set[int]] = {}
+
+    def step(self, vet: Callable[[Verdict, Key | None], None], under_review: set[int]) -> None:
+        """`vet` makes a verdict part of the model. Violations that touch `under_review` have to wait."""
+        picked = self.screen.test()
+        if not len(picked) and not self.violations and not self._suspicions:
+            return
+        clusters: list[list[Violation]] = []
+        for _ in range(_MOST_PASSES):
+            self.violations = self._examine(picked)
+            clusters = [c for c in self._clusters() if under_review.isdisjoint(self._rows_of(c).tolist())]
+            ripe = [(c, v) for c in clusters if c[0].confirmed and (v := self._weigh(c)) and self._may_vet(v)]
+            if not ripe:
+                break
+            # A switch in the wrong place changes which laws hold, and may explain the rest away.
+            structural = [pair for pair in ripe if pair[1].moves_a_switch]
+            for cluster, verdict in structural or ripe:
+                vet(verdict, self._suspicion_for(cluster))
+            self._model.reconfigure()
+            self.screen.follow()
+            picked, clusters = self.screen.take_fresh(), []
+        self.violations = [v for v in self.violations if self._place(v.own) is not None]
+        self.doubted_rows = set(self._rows_of(self.violations).tolist())
+        self._report_suspicions(clusters)
+
+    def _place(self, own: int) -> int | None:
+        owners = self._model.relations.own
+        place = int(np.searchsorted(owners, own))
+        return place if place < len(owners) and owners[place] == own else None
+
+    def _examine(self, picked: Ints) -> list[Violation]:
+        relations = self._model.relations
+        standing = [
+            place for violation in self.violations if (place := self._place(violation.own)) is not None
+        ]
+        which = np.array(list(dict.fromkeys([*standing, *picked.tolist()]))[:_MOST_EXAMINED], dtype=np.intp)
+        if not len(which):
+            return []
+        excerpt = Excerpt(self._model, relations.matrix, which)
+        found = (examine(excerpt, index, own) for index, own in enumerate(relations.own[which].tolist()))
+        return sorted((v for v in found if v), key=lambda v: (not v.confirmed, not v.sudden, -v.statistic))
+
+    def _rows_of(self, violations: list[Violation]) -> Ints:
+        return columns_of(self._model.relations.errors, np.array([v.own for v in violations], dtype=np.intp))
+
+    def _clusters(self) -> list[list[Violation]]:
+        """Violations that share a row, each group with its clearest first."""
+        groups: list[tuple[set[int], list[int]]] = []
+        for order, violation in enumerate(self.violations):
+            rows, members = set(entries(self._model.relations.errors, violation.own)[0].tolist()), [order]
+            for group in [group for group in groups if not rows.isdisjoint(group[0])]:
+                groups.remove(group)
+                rows, members = rows | group[0], members + group[1]
+            groups.append((rows, sorted(members)))
+        return [[self.violations[i] for i in members] for _, members in sorted(groups, key=lambda g: g[1])][
+            :_MOST_CLUSTERS
+        ]
+
+    def _weigh(self, cluster: list[Violation]) -> Verdict | None:
+        model, lead = self._model, cluster[0]
+        cluster = [violation for violation in cluster if violation.confirmed == lead.confirmed]
+        suspects = self._rows_of(cluster)
+        near = Neighbourhood(model, model.relations, self._witnesses, suspects, lead)
+        search = Search(near)
+        if (fit := search.best()) is None:
+            return None
+        if search.fits_badly(fit):
+            rows = search.rows_to_quieten()
+            units = [model.rows[row].unit for row in rows]
+            explanation = unexplained.around(max(units, key=units.count), rows[0], len(rows))
+            return Verdict(self._finding([explanation], cluster), lead, suspects, tuple(rows[1:]))
+        violated = np.isin(near.own, [violation.own for violation in cluster])
+        culprits = [member for member in fit.members if near.raw_directions[violated, member].any()]
+        if not culprits:
+            return None
+        member = max(culprits, key=lambda member: search.importance(fit, member))
+        explained = set(near.own[near.raw_directions[:, member] != 0].tolist())
+        cluster = [violation for violation in cluster if violation.own in explained]
+        return Verdict(self._finding(search.rivals(fit, member), cluster), cluster[0], suspects)
+
+    def _finding(self, explanations: list[Explanation], cluster: list[Violation]) -> Finding:
+        evidence = [evidence_of(self._model.relations, violation) for violation in cluster[:_MOST_EVIDENCE]]
+        lead = cluster[0]
+        seen_at = lead.onset_time if lead.sudden or lead.samples <= 3 else self._model.time
+        return Finding(explanations, seen_at, evidence)
+
+    def _may_vet(self, verdict: Verdict) -> bool:
+        if not verdict.moves_a_switch:
+            return True
+        switch = self._model.circuit.switch_index[leader_of(verdict.finding.explanations).location]
+        return self._witnesses.position_read_since(switch, verdict.lead.onset + 1)
+
+    def _suspicion_for(self, cluster: list[Violation]) -> Key | None:
+        owners = {violation.own for violation in cluster}
+        return next((key for key, earlier in self._suspicions.items() if earlier & owners), None)
+
+    def _report_suspicions(self, clusters: list[list[Violation]]) -> None:
+        standing: dict[Key, set[int]] = {}
+        for cluster in clusters:
+            key = self._suspicion_for(cluster)
+            if key is None or key not in self._ledger.records:
+                if not self._worth_telling(cluster) or (verdict := self._weigh(cluster)) is None:
+                    continue
+                key = _OWNER, f"{cluster[0].own}@{self._model.frame}"
+                self._ledger.suspect(key, verdict.finding)
+            standing[key] = {violation.own for violation in cluster}
+        for key in self._suspicions.keys() - standing.keys():
+            self._ledger.withdraw(key)
+        self._suspicions = standing
+
+    def _worth_telling(self, cluster: list[Violation]) -> bool:
+        """One odd frame is news only if a lone sensor jumped: when several did, it is most likely skew."""
+        if any(violation.samples > 1 for violation in cluster):
+            return True
+        model, sensors = self._model, self._model.rows.sensor_count
+        if model.history.count < 2:
+            return False
+        previous = model.history.values[model.history.slots(2)[0], :sensors]
+        jumped = np.flatnonzero(
+            np.abs(model.values[:sensors] - previous) > _JUMP_SIGMAS * model.rows.noise[:sensors]
+        )
+        return (
+            len(jumped) == 1
+            and int(jumped[0]) in self._rows_of(cluster)
+            and model.switched_at < model.frame - 1
+        )

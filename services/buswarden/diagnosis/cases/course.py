@@ -1,0 +1,101 @@
+"""Name a sensor fault from the time course of its error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from buswarden.diagnosis.cases.readout import Sample
+from buswarden.diagnosis.model.history import median
+from buswarden.messages.events import FaultKind
+from buswarden.network.arrays import Flags, Floats
+
+_SIGMAS, _CLEARLY_BETTER = 5.0, 25.0
+_NOISY, _NOISE_WINDOW = 2.0, 64
+_FEWEST_FOR_A_TREND = 5
+_SHARE_OF_ITSELF = 0.25
+_WRONG_FACTORS = (-1.0, 1e3, -1e3, 1e-3, 1e6)
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    kind: FaultKind
+    size: float
+    error_now: float
+    outdated: bool = False
+    """The latest samples have left this course."""
+
+
+def course_of(samples: list[Sample], noise: float, own_noise: float, *, from_the_start: bool) -> Course:
+    """`noise` is that of the error, of which `own_noise` is the healthy sensor's part."""
+    clock, errors, tolerance, readings = np.array(samples).T
+    faulty = np.abs(errors) > tolerance + 3 * noise
+    if offset := _two_levels(errors, faulty, noise):
+        return Course("sensor_intermittent", offset, offset)
+    if sigma := _scatter(errors[-_NOISE_WINDOW:], readings[-_NOISE_WINDOW:], noise):
+        return Course("sensor_noise", float(np.sqrt(sigma**2 - noise**2 + own_noise**2)), 0.0)
+    truth = readings - errors
+    if from_the_start and abs(median(truth)) > 2 * _SIGMAS * noise:
+        factor = median(readings / np.where(truth == 0, np.inf, truth))
+        if any(abs(factor / wrong - 1) < 0.1 for wrong in _WRONG_FACTORS):
+            return Course("sensor_scale", factor - 1, float(errors[-1]))
+    return _steady_course(clock - clock[-1], _despiked(errors), _despiked(truth), noise, median(tolerance))
+
+
+def _two_levels(errors: Floats, faulty: Flags, noise: float) -> float | None:
+    """The offset, if the error keeps going back and forth between it and nothing."""
+    if faulty.sum() < 4:
+        return None
+    offset = median(errors[faulty])
+    on, off = np.abs(errors - offset) < 3 * noise + 0.03 * abs(offset), np.abs(errors) < abs(offset) / 3
+    returns = int((np.diff(on[on | off].astype(int)) > 0).sum())
+    apart = abs(offset) > 6 * noise and np.mean(on | off) > 0.93
+    return offset if apart and returns >= 2 and off.mean() > 0.15 else None
+
+
+def _scatter(errors: Floats, readings: Floats, noise: float) -> float | None:
+    if len(errors) < _FEWEST_FOR_A_TREND:
+        return None
+    # The error also scatters when the sensor is smooth and the truth is not.
+    rough = min(_roughness(errors), 1.5 * _roughness(readings))
+    return (
+        max(float(np.std(errors, ddof=1)), rough)
+        if rough > _NOISY * noise * (1 + 2 / np.sqrt(len(errors)))
+        else None
+    )
+
+
+def _roughness(series: Floats) -> float:
+    steps = np.diff(series)
+    return median(np.abs(steps - median(steps))) / 0.954
+
+
+def _despiked(series: Floats) -> Floats:
+    """The median of each three, since skew puts lone spikes in an error."""
+    if len(series) < 3:
+        return series
+    middle = np.sort(np.stack([series[:-2], series[1:-1], series[2:]]), axis=0)[1]
+    return np.concatenate([middle[:1], middle, middle[-1:]])
+
+
+def _steady_course(ages: Floats, errors: Floats, truth: Floats, noise: float, tolerance: float) -> Course:
+    offset = float(errors.mean())
+    kind: FaultKind = "sensor_bias"
+    size, fitted = offset, np.full(len(errors), offset)
+    if len(errors) >= _FEWEST_FOR_A_TREND:
+        to_beat = float(((errors - offset) ** 2).sum()) - _CLEARLY_BETTER * noise**2
+        inner = slice(1, -1)
+        centred = ages - ages[inner].mean()
+        slope = float(centred[inner] @ errors[inner] / max(centred[inner] @ centred[inner], 1e-300))
+        ratio = float(truth @ errors / max(truth @ truth, 1e-300))
+        shapes: list[tuple[FaultKind, float, Floats]] = [
+            ("sensor_scale", ratio, ratio * truth),
+            ("sensor_drift", slope, errors[inner].mean() + slope * centred),
+        ]
+        for name, parameter, shape in shapes:
+            misfit = float(((errors - shape) ** 2).sum())
+            if misfit < to_beat and np.ptp(shape) > max(_SHARE_OF_ITSELF * abs(offset), tolerance / 4):
+                kind, size, fitted, to_beat = name, parameter, shape, misfit - 4 * noise**2
+    strayed = (errors - fitted)[-_FEWEST_FOR_A_TREND:]
+    limit = _SIGMAS * noise + tolerance + 0.05 * abs(float(fitted[-1]))
+    outdated = len(errors) > 2 * _FEWEST_FOR_A_TREND and max(strayed.min(), -strayed.max()) > limit
+    return Course(kind, size, float(fitted[-1]), bool(outdated))

@@ -1,0 +1,96 @@
+"""What the network says of a switch's real position."""
+
+import numpy as np
+
+from buswarden.diagnosis.model.equipment import LIVE
+from buswarden.diagnosis.model.excerpt import excerpt_of_row
+from buswarden.diagnosis.model.history import column_medians
+from buswarden.diagnosis.model.model import Model
+from buswarden.diagnosis.verdicts.findings import Explanation
+from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
+from buswarden.network.circuit import Position
+
+# Log-odds.
+CERTAIN, _BY_RATINGS, _STILL_CHARGED, _MOVED = 10.0, 2.0, 2.5, 3.5
+_SIGMAS, _JUMP_SIGMAS = 4.0, 6.0
+
+
+def closed_odds(model: Model, switch: int, seconds_in_doubt: float) -> float:
+    """Log-odds of closed against open, from the last few frames."""
+    flowing = _broken(model, int(model.network.gap_rows[switch]))
+    apart = _broken(model, int(model.network.contact_rows[switch]))
+    terminal, nominal = model.circuit.switches[switch], model.circuit.nominal
+    sides = [terminal.bus, terminal.line]
+    # Nothing flows in a dead section, whatever a current sensor says.
+    if flowing and not (model.state[sides] < LIVE / 2 * nominal[sides]).any():
+        return flowing - (apart or 0.0)
+    if apart:
+        return -apart
+    if apart == 0 and (model.state[sides] > LIVE * nominal[sides]).all() and _only_feed(model, switch):
+        return CERTAIN if seconds_in_doubt > model.circuit.settle[sides].max() else _STILL_CHARGED
+    return 0.0
+
+
+def moved_odds(model: Model, switch: int, frame: int) -> float:
+    """Log-odds that the switch moved in this frame, from whether any reading on either side of it jumped."""
+    history, rows, terminal = model.history, model.rows, model.circuit.switches[switch]
+    label, slots = model.islands.label, history.slots()
+    sensors = np.flatnonzero(
+        np.isin(label[rows.node[: rows.sensor_count]], label[[terminal.bus, terminal.line]])
+        & model.wanted[: rows.sensor_count]
+    )
+    span = FEWEST_FRAMES * model.stride
+    before = column_medians(history.values[slots[history.frames[slots] < frame][-span:, None], sensors])
+    after = column_medians(history.values[slots[history.frames[slots] >= frame][:span, None], sensors])
+    jumps = np.abs(after - before) / (rows.noise[sensors] * model.noise_scale[rows.dimension[sensors]])
+    if (jumps > _JUMP_SIGMAS).any():
+        return _MOVED
+    matters = terminal.port.loads or terminal.place in model.circuit.line_at
+    live = (model.state[[terminal.bus, terminal.line]] > LIVE * model.circuit.nominal[terminal.bus]).any()
+    return -_MOVED if matters and live and not np.isnan(jumps).all() else 0.0
+
+
+def _broken(model: Model, row: int) -> float | None:
+    """Log-odds that a law has failed in each of the last frames: 0 if it held, None if unknown."""
+    excerpt = excerpt_of_row(model, row, FEWEST_FRAMES * model.stride)
+    if excerpt is None:
+        return None
+    usable = ~np.isnan(excerpt.sums[:, 0])
+    if usable.sum() < FEWEST_FRAMES:
+        return None
+    beyond = (np.abs(excerpt.sums) - excerpt.bound - excerpt.slack > _SIGMAS * excerpt.noise)[usable, 0]
+    by_ratings = bool(model.rows.soft[excerpt.columns].any())
+    if beyond.all():
+        return _BY_RATINGS if by_ratings else CERTAIN
+    return None if beyond.any() or by_ratings else 0.0
+
+
+def _only_feed(model: Model, switch: int) -> bool:
+    """Whether opening it would leave one of its sides with no supply."""
+    positions = model.believed_positions()
+    positions[switch] = Position.OPEN
+    supplied = model.network.connectivity.islands(positions, model.enabled).supplied
+    return not supplied[model.circuit.switch_nodes[switch]].all()
+
+
+class SwitchWatch:
+    """A stuck switch is repaired when it is seen in the position that it could not reach."""
+
+    def __init__(self, model: Model, explanation: Explanation, switch: int) -> None:
+        self._model, self.explanation, self._switch = model, explanation, switch
+        self._sign = 1.0 if explanation.kind == "switch_stuck_closed" else -1.0
+        self._odds = CERTAIN
+        self._frames = 0
+
+    def is_repaired(self, *, doubted: bool) -> bool:
+        self._frames += 1
+        self._odds = self._sign * closed_odds(self._model, self._switch, 0.0)
+        return self._frames > FEWEST_FRAMES and (self._odds <= -_BY_RATINGS or (doubted and self._odds <= 0))
+
+    def statistic(self) -> float | None:
+        network = self._model.network
+        row = network.gap_rows if self._sign > 0 else network.contact_rows
+        excerpt = excerpt_of_row(self._model, int(row[self._switch]), 1)
+        if excerpt is None or np.isnan(excerpt.sums[0, 0]):
+            return None
+        return max(float(((np.abs(excerpt.sums) - excerpt.bound - excerpt.slack) / excerpt.noise)[0, 0]), 0.0)

@@ -1,0 +1,113 @@
+"""The error of a relaxed row, frame by frame, as the rest of the network sees it."""
+
+from collections import deque
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from buswarden.diagnosis.model.excerpt import excerpt_of_row
+from buswarden.diagnosis.model.history import SUSPENDED, median
+from buswarden.diagnosis.model.model import Model
+from buswarden.filters.consistency import averaging_penalty
+from buswarden.network.relations import Relations
+
+_SAMPLES_KEPT, _FEWEST_IN_BASELINE = 600, 4
+
+
+class Sample(NamedTuple):
+    clock: float
+    error: float
+    """Less the healthy level, where that is known."""
+    tolerance: float
+    """How large `error` can be without a fault, noise aside."""
+    value: float
+
+
+class Readout:
+    def __init__(self, model: Model, row: int, onset: int | None) -> None:
+        """With an `onset` frame, it learns the healthy level from before and takes the samples since."""
+        self._model, self.row, self._onset = model, row, onset
+        self._relations: Relations | None = None
+        self._terms: tuple[bytes, bytes] | None = None
+        self._frame = -1
+        self.samples: deque[Sample] = deque(maxlen=_SAMPLES_KEPT)
+        self.noise, self._colour, self._baseline = 0.0, 0.0, 0.0
+        self.original = True
+        """Whether the error is still read through the same rows as when the fault was found."""
+
+    def recent(self, count: int) -> list[Sample]:
+        return [self.samples[-back] for back in range(min(count, len(self.samples)), 0, -1)]
+
+    def noise_of_mean(self, count: int) -> float:
+        penalty = float(averaging_penalty(self._colour, count)) if self._colour else 1.0
+        return float(self.noise * (penalty / count) ** 0.5)
+
+    def observe(self) -> bool:
+        """Take this frame's sample. Returns whether there was one."""
+        model = self._model
+        if model.relations is not self._relations:
+            self._follow()
+        if self._terms is None or self._frame == model.frame:
+            return self._frame == model.frame
+        columns = self._columns
+        error = float(model.values[columns] @ self._weights)
+        slack = float(model.slack[columns] @ self._magnitude)
+        if not isfinite(error) or slack >= SUSPENDED / 1e3:
+            return False
+        drift = float(np.abs(model.level[columns] - self._level) @ self._gains)
+        tolerance = self._offset + slack + (drift if isfinite(drift) else 0.0)
+        self.samples.append(
+            Sample(model.clock, error - self._baseline, tolerance, float(model.values[self.row]))
+        )
+        self._frame = model.frame
+        return True
+
+    def _follow(self) -> None:
+        model = self._model
+        self._relations = model.relations
+        excerpt = excerpt_of_row(model, self.row)
+        terms = None if excerpt is None else (excerpt.columns.tobytes(), np.round(excerpt.block, 9).tobytes())
+        if terms == self._terms:
+            return
+        onset, self._onset = self._onset, None
+        self.original &= self._terms is None and not self.samples
+        self._terms = terms
+        self.samples.clear()
+        if excerpt is None:
+            return
+        rows, sums = model.rows, excerpt.sums[:, 0]
+        self._columns, self._weights, self._magnitude = (
+            excerpt.columns,
+            excerpt.block[0],
+            excerpt.magnitude[0],
+        )
+        self.noise, self._colour = float(excerpt.noise[0]), float(excerpt.colour[0])
+        # A faulty sensor's own reading says nothing of the operating point.
+        self._gains = self._magnitude * rows.gain[self._columns] * (self._columns != self.row)
+        self._gains *= 2 if self.row < rows.sensor_count else 1
+        self._baseline, self._level = 0.0, np.zeros(len(self._columns))
+        self._offset = float(self._magnitude @ rows.offset[self._columns])
+        if onset is None:
+            return
+        healthy = np.flatnonzero((excerpt.frames < onset - 1) & ~np.isnan(sums) & (excerpt.slack[:, 0] == 0))
+        if (
+            len(healthy) >= _FEWEST_IN_BASELINE
+            and abs(level := median(sums[healthy])) <= excerpt.bound[healthy[-1], 0] + self.noise
+        ):
+            self._baseline, self._level = level, excerpt.level[healthy].mean(axis=0)
+            self._offset = float(excerpt.wander[0]) + 2 * self.noise / len(healthy) ** 0.5
+        own = int(np.searchsorted(self._columns, self.row))
+        for place in np.flatnonzero((excerpt.frames >= onset) & ~np.isnan(sums)).tolist():
+            tolerance = (
+                self._offset
+                + excerpt.slack[place, 0]
+                + np.abs(excerpt.level[place] - self._level) @ self._gains
+            )
+            clock = model.clock - (model.time - excerpt.times[place])
+            self.samples.append(
+                Sample(
+                    *map(float, (clock, sums[place] - self._baseline, tolerance, excerpt.values[place, own]))
+                )
+            )
+            self._frame = int(excerpt.frames[place])

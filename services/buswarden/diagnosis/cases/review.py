@@ -1,0 +1,101 @@
+"""Later evidence on explanations that could not be parted."""
+
+import numpy as np
+
+from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
+from buswarden.diagnosis.bank.scene import Witnesses
+from buswarden.diagnosis.bank.search import Search
+from buswarden.diagnosis.bank.violations import Violation
+from buswarden.diagnosis.cases.case import Case
+from buswarden.diagnosis.cases.drive import drive, expected_error
+from buswarden.diagnosis.cases.readout import Readout
+from buswarden.diagnosis.model.model import Model
+from buswarden.diagnosis.verdicts.findings import Explanation, ranked
+from buswarden.network.relations import Relations
+
+_REFUTED = 16.0
+"""Chi-squared by which an explanation must trail the best to be struck off."""
+_SIZE_DOUBT, _DRIVES_KEPT = 0.25, 24
+_STEADY_SIZE = ("sensor_bias", "high_impedance_short", "line_resistance", "load_failure")
+
+
+def _without(model: Model, case: Case) -> Relations:
+    """The relations as they would be if this fault had not been vetted."""
+    wanted, row = model.wanted.copy(), case.finding.explanations[0].row
+    if row is not None and model.relaxed[row] == 1:
+        wanted[row] = model.unrelaxed[row]
+    return model.network.relations(wanted)
+
+
+def with_more_frames(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+    """Weigh the onset again. A small fault is vetted before it can be pinned down."""
+    old = case.finding.explanations
+    if case.verdict is None or model.switched_at > case.verdict.lead.onset:
+        return old
+    search = Search(
+        Neighbourhood(model, _without(model, case), witnesses, case.verdict.suspects, case.verdict.lead)
+    )
+    if (fit := search.best()) is None or len(fit.members) > 1:
+        return old
+    new = search.rivals(fit, fit.members[0])
+    leader, confidence = ranked(new)[0]
+    sharper = leader.identity in {e.identity for e in old} and confidence > ranked(old)[0][1]
+    return new if sharper else old
+
+
+def in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+    """Strike off what the frames since the last switching contradict. This is how a probe is read."""
+    old = case.finding.explanations
+    rows = np.array(sorted({e.row for e in old if e.row is not None}), dtype=np.intp)
+    since = Violation(
+        -1,
+        True,
+        max(model.switched_at, model.frame - 2 * model.stride),
+        model.time,
+        False,
+        False,
+        0,
+        0,
+        0,
+        [],
+    )
+    near = Neighbourhood(model, _without(model, case), witnesses, rows, since)
+    search, steady = Search(near), old[0].kind in _STEADY_SIZE
+    misfits = []
+    for explanation in old:
+        expected = expected_error(model, explanation)
+        doubt = (_SIZE_DOUBT if steady else 10.0) * abs(expected) + 1e-6
+        misfits.append(
+            search.misfit_with(int(np.searchsorted(near.suspects, explanation.row or 0)), expected, doubt)
+        )
+    return _survivors(old, misfits)
+
+
+def by_operating_point(model: Model, case: Case, readout: Readout) -> list[Explanation]:
+    """A bias stays put while a leak follows the voltage and a resistance the current."""
+    old = case.finding.explanations
+    if not readout.samples or readout.samples[-1].clock != model.clock:
+        return old
+    case.drives.append((readout.samples[-1].error, [drive(model, explanation) for explanation in old]))
+    if len(case.drives) < _DRIVES_KEPT // 2 or model.frame % 4:
+        return old
+    del case.drives[:-_DRIVES_KEPT]
+    errors, drives = (
+        np.array([error for error, _ in case.drives]),
+        np.array([each for _, each in case.drives]),
+    )
+    fitted = drives * (errors @ drives / np.maximum((drives**2).sum(axis=0), 1e-300))
+    variance = readout.noise**2 + (readout.samples[-1].tolerance / 2) ** 2 + 0.05**2 * np.mean(errors**2)
+    misfits = np.minimum((errors[:, None] - fitted) ** 2 / variance, 9.0).sum(axis=0)
+    return _survivors(old, misfits.tolist()) if misfits.min() < 2 * len(errors) else old
+
+
+def by_course(case: Case) -> list[Explanation]:
+    """When a reading has frozen, nothing but that sensor explains it."""
+    old = case.finding.explanations
+    return old[:1] if old[0].kind == "sensor_stuck" and old[0].size != 0 else old
+
+
+def _survivors(explanations: list[Explanation], misfits: list[float]) -> list[Explanation]:
+    kept = [e for e, misfit in zip(explanations, misfits, strict=True) if misfit < min(misfits) + _REFUTED]
+    return explanations if len(kept) in (0, len(explanations)) else kept

@@ -1,0 +1,1 @@
+"""Faults that show in one place and need no filter bank."""

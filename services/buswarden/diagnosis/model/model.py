@@ -1,0 +1,159 @@
+"""The network with the switch positions, silent sensors and vetted faults of the moment."""
+
+from collections import Counter
+from math import ceil
+
+import numpy as np
+
+from buswarden.diagnosis.model.discharge import Discharge
+from buswarden.diagnosis.model.equipment import Converters, Loads, SetPoints
+from buswarden.diagnosis.model.history import History
+from buswarden.network.arrays import Flags, Floats, Ints, Sparse, sparse_from_dicts
+from buswarden.network.circuit import Position
+from buswarden.network.islands import Islands
+from buswarden.network.network import Network
+from buswarden.network.rows import Law
+
+_SAMPLES_KEPT, _SLOWEST_STRIDE = 64, 16
+_LANDMARKS, _SAMPLES_A_LANDMARK = 16, 32
+_CHORD_STEPS, _GAP_FRAMES = 3, 3.5
+
+
+class Model:
+    """Callers change `positions`, `enabled`, `stuck` or what is relaxed, and then call `reconfigure`."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.rows, self.circuit = network, network.rows, network.circuit
+        rows, self.period = self.rows, network.topology.period
+        self.positions: Ints = self.circuit.normal_positions.copy()
+        """As the switches' own signals have it."""
+        self.stuck: dict[int, Position] = {}
+        """Where a faulty switch is believed to be. The equations claim nothing of it: it may half conduct."""
+        self.enabled: Flags = np.ones(len(self.circuit.switchable), dtype=bool)
+        self.failed: set[str] = set()
+        """Supplies and converters that are known to give nothing."""
+        self.relaxed: Counter[int] = Counter()
+        self.silent: Flags = np.ones(rows.sensor_count, dtype=bool)
+        self.since: Ints = np.zeros(len(rows), dtype=np.intp)
+        """By row: the frame from which it has held without a break."""
+        self.noise_scale, self.noise_colour = np.ones(2), np.zeros(2)
+        """For volts and for amperes: how the noise seen compares with the noise declared."""
+        self.frame, self.time, self.switched_at = -1, 0.0, 0
+        self.clock = 0.0
+        """Seconds of data seen. Unlike `time` it never goes back."""
+
+        slowest = float(rows.period.max(initial=0.0))
+        self.stride = int(np.clip(ceil(slowest / self.period - 1e-9), 1, _SLOWEST_STRIDE))
+        self.history = History(_SAMPLES_KEPT * self.stride, len(rows))
+        self.landmarks = History(_LANDMARKS, len(rows))
+        """Means over long stretches, which show what a slow drift started from."""
+        self.converters = Converters(network)
+        self._loads, self._set_points = Loads(network), SetPoints(network, self.converters)
+        self._discharge = Discharge(network)
+        self._curved_inputs = self._tabulate_curved_inputs()
+        self._deadbands = np.flatnonzero(rows.deadband)
+        self._patience = 2 * np.maximum(np.ceil(rows.period[: rows.sensor_count] / self.period), 1)
+        self._absent_for = np.full(rows.sensor_count, np.inf)
+        self._all_present = False
+        self.values, self.slack, self.level = np.zeros((3, len(rows)))
+        self._set_points.preset(self.values)
+        self.state = np.full(self.circuit.variable_count, np.nan)
+        """From the pivots alone; NaN where unobservable."""
+        self._switching = b""
+        self.wanted: Flags = np.zeros(len(rows), dtype=bool)
+        """The rows that should be in force; `relations.active` leaves out those with no value."""
+        self._started = False
+
+    def begin(self, time: float, readings: Floats) -> bool:
+        """Take a frame's sensor readings. Returns whether sensors have fallen silent or come back."""
+        elapsed = time - self.time if self._started else self.period
+        self.frame, self.time = self.frame + 1, time
+        self.clock += elapsed if elapsed > 0 else self.period
+        if self._started and not 0 <= elapsed <= _GAP_FRAMES * self.stride * self.period:
+            self._discharge.restart(self.clock, self.islands)
+        self.values[: len(readings)] = readings
+        absent = np.isnan(readings)
+        was_complete, self._all_present = self._all_present, not absent.any()
+        if was_complete and self._all_present:
+            return False
+        self._absent_for = np.where(absent, self._absent_for + 1, 0)
+        before, self.silent = self.silent, self._absent_for >= self._patience
+        return not self._started or bool((before != self.silent).any())
+
+    @property
+    def complete(self) -> bool:
+        """Whether every sensor gave a sample in this frame."""
+        return self._all_present
+
+    def reconfigure(self) -> None:
+        positions = self.positions.copy()
+        positions[list(self.stuck)] = Position.UNKNOWN
+        if (switching := positions.tobytes() + self.enabled.tobytes()) != self._switching:
+            self._switching, self.switched_at = switching, self.frame
+            self.islands = self.network.connectivity.islands(positions, self.enabled)
+            self._discharge.reconfigure(self.clock, self.islands)
+            self._in_force = self.network.in_force(positions, self.enabled, self.islands)
+        self.wanted = self._in_force.copy()
+        self.wanted[: self.rows.sensor_count] = ~self.silent
+        self.unrelaxed: Flags = self.wanted.copy()
+        self.wanted[list(+self.relaxed)] = False
+        relations = self.network.relations(self.wanted)
+        if self._started:
+            self.since[relations.active & ~self.relations.active] = self.frame
+            # A curved row's past values were worked out from sensors that are no longer trusted.
+            dropped = (self.relations.active & ~relations.active & (self.rows.law == Law.SENSOR)).astype(
+                float
+            )
+            self.since[self._curved_inputs @ (np.abs(self.relations.solution) @ dropped) > 0] = self.frame + 1
+        self.relations, self._started = relations, True
+        self._blind = np.flatnonzero(~relations.observable)
+        self._chord_steps = _CHORD_STEPS if (relations.pivot & self.network.curved).any() else 1
+
+    def evaluate(self) -> None:
+        """Give every law its value and slack for this frame, and remember the frame."""
+        rows, values, slack = self.rows, self.values, self.slack
+        slack.fill(0.0)
+        if self._chord_steps > 1:
+            values[self.network.curved & np.isnan(values)] = 0.0
+        for _ in range(self._chord_steps):
+            state = self.relations.solution @ values
+            state[self._blind] = np.nan
+            if len(self._loads.rows):
+                self._loads.evaluate(self.clock, state, values, slack)
+            if self.converters.units:
+                self.converters.evaluate(self.clock, state, self.enabled, values, slack)
+        if len(self._set_points.rows):
+            self._set_points.evaluate(state, slack)
+        self._discharge.evaluate(self.clock, state, slack)
+        if len(self._deadbands):
+            band = rows.deadband[self._deadbands]
+            slack[self._deadbands] = band * (np.abs(values[self._deadbands]) < band / 2)
+        self.state, self.level = state, rows.through @ state
+        self.level[: rows.sensor_count] = values[: rows.sensor_count]
+        self.history.push(self.frame, self.time, values, slack, self.level)
+        if self.history.count % (span := _SAMPLES_A_LANDMARK * self.stride) == 0:
+            self.landmarks.push(
+                self.frame - span + 1, self.time, *self.history.mean(self.history.slots(span))
+            )
+
+    def believed_positions(self) -> Ints:
+        positions = self.positions.copy()
+        positions[list(self.stuck)] = list(self.stuck.values())
+        return positions
+
+    def working(self) -> Flags:
+        return self.enabled & np.array(
+            [unit.id not in self.failed for unit in self.circuit.switchable], dtype=bool
+        )
+
+    def believed_islands(self) -> Islands:
+        """As `islands`, but with stuck switches and failed supplies taken at their word."""
+        if not self.stuck and not self.failed:
+            return self.islands
+        return self.network.connectivity.islands(self.believed_positions(), self.working())
+
+    def _tabulate_curved_inputs(self) -> Sparse:
+        inputs: list[dict[int, float]] = [{} for _ in range(len(self.rows))]
+        for row, nodes in self.network.voltages_behind.items():
+            inputs[row] = dict.fromkeys(nodes, 1.0)
+        return sparse_from_dicts(inputs, self.circuit.variable_count)

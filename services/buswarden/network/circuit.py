@@ -1,0 +1,137 @@
+"""A topology as numbered nodes and currents."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from buswarden.topology import Topology
+from buswarden.topology.parts import Connection, Load, Port, Unit
+
+Form = dict[int, float]
+"""A linear expression: coefficients by variable."""
+
+
+class Position(IntEnum):
+    OPEN = 0
+    CLOSED = 1
+    UNKNOWN = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Terminal:
+    """A port. `bus` and `line` are the nodes on its two sides; `current` leaves the unit."""
+
+    place: str
+    unit: Unit
+    port: Port
+    bus: int
+    line: int
+    current: int
+
+
+@dataclass(frozen=True, slots=True)
+class Consumer:
+    """A load, whether it is a unit or hangs on a port."""
+
+    location: str
+    unit: str
+    node: int
+    draw: Form
+    spec: Load
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    connection: Connection
+    first: Terminal
+    second: Terminal
+
+
+class Circuit:
+    """The state is every node's voltage followed by every port's and hanging load's current.
+
+    Currents are explicit, as in modified nodal analysis, so that 0 Ω is an ordinary resistance and
+    moving a switch changes which laws hold, never the variables.
+    """
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        self._node_places: list[tuple[Unit, str]] = []
+        sides = [side for unit in topology.units for side in self._number_nodes(unit)]
+        self.node_count = len(self._node_places)
+        self.terminals = {
+            place: Terminal(place, unit, port, bus, line, self.node_count + index)
+            for index, (place, unit, port, bus, line) in enumerate(sides)
+        }
+        self.variable_count = self.node_count + len(sides)
+        self.lines = [
+            Line(connection, *(self.terminals[end] for end in connection.ends))
+            for connection in topology.connections
+        ]
+        self.line_at = {end.place: line for line in self.lines for end in (line.first, line.second)}
+        self.line_named = {line.connection.name: line for line in self.lines}
+        self.switches = [terminal for terminal in self.terminals.values() if terminal.port.switch]
+        self.switch_index = {switch.place: index for index, switch in enumerate(self.switches)}
+        self.switch_nodes = np.array([(s.bus, s.line) for s in self.switches], dtype=np.intp).reshape(-1, 2)
+        self.switchable = [unit for unit in topology.units if unit.can_be_disabled]
+        self.consumers: list[Consumer] = []
+        self.onward: dict[str, Form] = {}
+        """By port: the current that goes on past the loads hanging there."""
+        for unit in topology.units:
+            self._add_consumers(unit)
+        self.node_units = [unit for unit, _ in self._node_places]
+        self.nominal = np.array([topology.nominal_voltages[place] for _, place in self._node_places])
+        self.settle = np.array([topology.settle if u.settle is None else u.settle for u in self.node_units])
+        self.normal_positions = np.array([s.port.switch == "closed" for s in self.switches], dtype=np.intp)
+
+    def ports_of(self, unit: Unit) -> list[Terminal]:
+        return [self.terminals[f"{unit.id}.{port}"] for port in unit.ports]
+
+    def outputs_of(self, unit: Unit) -> list[Terminal]:
+        """The ports through which a supply or converter gives."""
+        return [self.terminals[f"{unit.id}.OUT"]] if unit.kind == "converter" else self.ports_of(unit)
+
+    def input_of(self, converter: Unit) -> Terminal:
+        return self.terminals[f"{converter.id}.IN"]
+
+    def _number_nodes(self, unit: Unit) -> list[tuple[str, Unit, Port, int, int]]:
+        def new_node(place: str) -> int:
+            self._node_places.append((unit, place))
+            return len(self._node_places) - 1
+
+        sides: list[tuple[str, Unit, Port, int, int]] = []
+        for port_id, port in unit.ports.items():
+            place = f"{unit.id}.{port_id}"
+            bus = sides[0][3] if sides and unit.kind != "converter" else new_node(place)
+            line = new_node(place) if port.switch or port.resistance else bus
+            sides.append((place, unit, port, bus, line))
+        return sides
+
+    def _add_consumers(self, unit: Unit) -> None:
+        ports = self.ports_of(unit)
+        if unit.kind == "load" and ports:
+            spec = Load(power=unit.power, resistance=unit.resistance, tolerance=unit.tolerance)
+            draw = {port.current: -1.0 for port in ports}
+            self.consumers.append(Consumer(unit.id, unit.id, ports[0].bus, draw, spec))
+        for terminal in ports:
+            onward = {terminal.current: 1.0}
+            loads = terminal.port.loads
+            for load in loads:
+                if len(loads) == 1 and terminal.place not in self.line_at:
+                    current, onward = terminal.current, {}
+                else:
+                    current = self.variable_count
+                    self.variable_count += 1
+                    onward[current] = -1.0
+                location = load.name or terminal.place
+                self.consumers.append(Consumer(location, unit.id, terminal.line, {current: 1.0}, load))
+            self.onward[terminal.place] = onward
+
+
+def combine(*terms: tuple[float, Form]) -> Form:
+    total: Form = {}
+    for weight, form in terms:
+        for variable, coefficient in form.items():
+            total[variable] = total.get(variable, 0.0) + weight * coefficient
+    return {variable: coefficient for variable, coefficient in total.items() if coefficient}

@@ -1,0 +1,106 @@
+"""Solve the laws for the variables that no sensor reads."""
+
+import heapq
+from collections import defaultdict
+from dataclasses import dataclass
+
+from buswarden.network.circuit import Form
+from buswarden.network.rows import VOLTS, Law, Rows
+
+_CANCELLED = 1e-9
+# Only the order of pivots depends on these: how many times vaguer than a sensor each law is taken to be.
+_VAGUENESS = {Law.LOAD: 2.0, Law.POWER: 3.0, Law.SUPPLY: 20.0, Law.DEAD: 100.0}
+
+
+@dataclass(slots=True)
+class Equation:
+    """`unknowns` · state = `sources` · (each row's value less its measured terms)."""
+
+    unknowns: Form
+    sources: dict[int, float]
+    variance: float = 0.0
+
+
+def eliminate(rows: Rows, laws: list[int], unknown: set[int]) -> tuple[dict[int, Equation], list[int]]:
+    """Sparse Gauss-Jordan elimination. Returns each solved variable's equation, and the rows used up.
+
+    In a solved equation the variable itself is left out, and any `unknowns` that remain are free.
+    The sharpest laws go first, so that the rows left over make the sharpest relations.
+    """
+    equations = {row: _equation(rows, row, unknown) for row in laws}
+    users: dict[int, set[int]] = defaultdict(set)
+    for row, equation in equations.items():
+        for variable in equation.unknowns:
+            users[variable].add(row)
+    ranks = {row: _rank(rows, row, equation) for row, equation in equations.items()}
+    queue = [(rank, row) for row, rank in ranks.items()]
+    heapq.heapify(queue)
+
+    solved: dict[int, Equation] = {}
+    used: list[int] = []
+    while queue:
+        rank, row = heapq.heappop(queue)
+        if ranks.get(row) != rank:
+            continue
+        del ranks[row]
+        pivot = equations[row]
+        variable = _pivot_variable(rows, row, pivot)
+        _normalise(pivot, variable)
+        solved[variable] = pivot
+        used.append(row)
+        for other in users.pop(variable):
+            if other in ranks and variable in equations[other].unknowns:
+                _substitute(equations[other], variable, pivot)
+                for introduced in pivot.unknowns:
+                    users[introduced].add(other)
+                if equations[other].unknowns:
+                    ranks[other] = _rank(rows, other, equations[other])
+                    heapq.heappush(queue, (ranks[other], other))
+                else:
+                    del ranks[other]
+
+    for equation in reversed(solved.values()):
+        for variable in [v for v in equation.unknowns if v in solved]:
+            _substitute(equation, variable, solved[variable])
+    return solved, used
+
+
+def _equation(rows: Rows, row: int, unknown: set[int]) -> Equation:
+    form, law = rows[row].form, rows[row].law
+    typical = rows.typical_noise
+    nodes = rows.circuit.node_count
+    variance = sum((c * typical[int(v >= nodes)]) ** 2 for v, c in form.items() if v not in unknown)
+    variance += (_VAGUENESS.get(law, 0.0) * typical[rows.dimension[row]]) ** 2
+    return Equation({v: c for v, c in form.items() if v in unknown}, {row: 1.0}, float(variance))
+
+
+def _pivot_variable(rows: Rows, row: int, equation: Equation) -> int:
+    """Prefer a variable in the row's own unit: a current read off a small resistance is mostly noise."""
+    in_volts, nodes = rows.dimension[row] == VOLTS, rows.circuit.node_count
+    return max(equation.unknowns, key=lambda v: ((v < nodes) == in_volts, abs(equation.unknowns[v])))
+
+
+def _rank(rows: Rows, row: int, equation: Equation) -> tuple[bool, int, float]:
+    variable = _pivot_variable(rows, row, equation)
+    dimension = int(variable >= rows.circuit.node_count)
+    weak = bool(rows.soft[row] or dimension != rows.dimension[row])
+    spread = equation.variance / (equation.unknowns[variable] * rows.typical_noise[dimension]) ** 2
+    return weak, len(equation.unknowns), float(spread)
+
+
+def _normalise(equation: Equation, variable: int) -> None:
+    scale = 1 / equation.unknowns.pop(variable)
+    equation.unknowns = {v: c * scale for v, c in equation.unknowns.items()}
+    equation.sources = {r: c * scale for r, c in equation.sources.items()}
+    equation.variance *= scale * scale
+
+
+def _substitute(equation: Equation, variable: int, solution: Equation) -> None:
+    weight = equation.unknowns.pop(variable)
+    for target, terms in ((equation.unknowns, solution.unknowns), (equation.sources, solution.sources)):
+        for key, coefficient in terms.items():
+            change = weight * coefficient
+            target[key] = target.get(key, 0.0) - change
+            if abs(target[key]) <= _CANCELLED * abs(change):
+                del target[key]
+    equation.variance += weight * weight * solution.variance

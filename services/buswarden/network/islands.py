@@ -1,0 +1,64 @@
+"""Which nodes are joined, and which have a path to a supply."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from buswarden.network.arrays import Flags, Ints
+from buswarden.network.circuit import Circuit, Position
+
+
+@dataclass(frozen=True)
+class Islands:
+    label: Ints
+    """By node: equal where certainly joined."""
+    supplied: Flags
+    """By node: whether it may be fed, counting switches of unknown position as closed."""
+    behind_converter: Flags
+    """By node: whether an enabled converter's output is on its island."""
+
+    @property
+    def count(self) -> int:
+        return int(self.label.max(initial=-1)) + 1
+
+    @property
+    def first_nodes(self) -> Ints:
+        return np.unique(self.label, return_index=True)[1]
+
+
+class Connectivity:
+    def __init__(self, circuit: Circuit) -> None:
+        self._size = circuit.node_count
+        fixed = [(line.first.line, line.second.line) for line in circuit.lines]
+        fixed += [(t.bus, t.line) for t in circuit.terminals.values() if not t.port.switch]
+        self._fixed = np.array(fixed, dtype=np.intp).reshape(-1, 2)
+        self._switched = circuit.switch_nodes
+        units = circuit.switchable
+        self._wired = np.array([bool(unit.ports) for unit in units], dtype=bool)
+        self._is_converter = np.array([unit.kind == "converter" for unit in units], dtype=bool)
+        self._outputs = np.array(
+            [circuit.outputs_of(u)[0].bus if u.ports else 0 for u in units], dtype=np.intp
+        )
+        self._inputs = np.array(
+            [circuit.input_of(u).bus for u in units if u.kind == "converter"], dtype=np.intp
+        )
+
+    def islands(self, positions: Ints, enabled: Flags) -> Islands:
+        """`enabled` follows `Circuit.switchable`."""
+        certain = self._components(positions == Position.CLOSED)
+        in_doubt = (positions == Position.UNKNOWN).any()
+        possible = self._components(positions != Position.OPEN) if in_doubt else certain
+        fed = np.zeros(self._size, dtype=bool)
+        fed[possible[self._outputs[enabled & self._wired & ~self._is_converter]]] = True
+        running = enabled[self._is_converter]
+        inputs, outputs = self._inputs[running], self._outputs[self._is_converter][running]
+        while (fresh := fed[possible[inputs]] & ~fed[possible[outputs]]).any():
+            fed[possible[outputs[fresh]]] = True
+        return Islands(certain, fed[possible], np.isin(certain, certain[outputs]))
+
+    def _components(self, closed: Flags) -> Ints:
+        edges = np.concatenate([self._fixed, self._switched[closed]])
+        graph = coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(self._size, self._size))
+        return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
