@@ -87,6 +87,8 @@ MISTAKES = [
     (NEW, converter(ports={"A": {}, "OUT": {}}), "exactly the ports IN and OUT"),
     (NEW, converter(efficiency=95), "write 95% as 0.95"),
     (NEW, converter(losses=[[100, 5], [0, 1]]), "0 W follows 100 W"),
+    (NEW, converter(losses=[[0, 1]], loss_tolerance=[1, 2]), 'not as long as "losses"'),
+    (NEW, converter(loss_tolerance=-1), "loss_tolerance: -1 is negative"),
     (("name",), "site#\x1b", '"site#\\x1b" holds "#"'),
     (("limits",), {"amp": {}}, 'unknown channel "amp"; did you mean "amps"?'),
     (

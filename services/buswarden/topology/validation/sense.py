@@ -83,6 +83,10 @@ def _converter_mistakes(unit: Entry) -> Iterator[Mistake]:
         cause = f"a converter has exactly the ports IN and OUT, and this has {some(list(ports)) or 'none'}"
         yield Mistake(unit.at("ports"), cause, "rename them; for more outputs, wire OUT to a junction")
     curve = unit.fields.get("losses")
+    bounds = unit.fields.get("loss_tolerance")
+    if isinstance(bounds, list) and not (isinstance(curve, list) and len(curve) == len(bounds)):
+        fix = "give one number, or one for each point"
+        yield Mistake(unit.at("loss_tolerance"), 'the list is not as long as "losses"', fix)
     if not isinstance(curve, list):
         return
     if not curve:
