@@ -49,7 +49,7 @@ class WiredReading(Message):
 
 
 class WiredActions(Message):
-    """On `plant/actions`: the answer to one reading. The plant waits for it, so that no layer falls behind."""
+    """On `plant/actions`: the answer to one reading. The plant waits for it before it goes on."""
 
     number: int
     trips: tuple[str, ...] = ()

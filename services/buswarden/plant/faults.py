@@ -7,11 +7,13 @@ from typing import get_args
 import numpy as np
 
 from buswarden.errors import InputError
+from buswarden.messages.plant import Profile
 from buswarden.plant.circuit import Flags
 from buswarden.plant.grid import Grid
-from buswarden.plant.injection import Injection, Profile
+from buswarden.plant.injection import Injection
 from buswarden.plant.kinds import KINDS
 from buswarden.plant.places import all_places, suggest
+from buswarden.suggestions import quote
 from buswarden.topology import Topology
 
 _LARGEST_SIZE = 1e9
@@ -34,12 +36,14 @@ class Faults:
     def check(self, fault: Injection) -> None:
         """Refuse a fault that makes no sense; otherwise fill in its target and its usual size."""
         if fault.kind not in KINDS:
-            raise InputError(f"unknown fault kind {fault.kind!r}; the kinds are {', '.join(KINDS)}")
+            raise InputError(f"unknown fault kind {quote(fault.kind)}; the kinds are {', '.join(KINDS)}")
         kind = KINDS[fault.kind]
         fault.target = self._places[kind.place].find(fault.kind, fault.location)
         fault.seen_at = fault.location
         if fault.profile not in get_args(Profile):
-            raise InputError(f"unknown profile {fault.profile!r}{suggest(fault.profile, get_args(Profile))}")
+            raise InputError(
+                f"unknown profile {quote(fault.profile)}{suggest(fault.profile, get_args(Profile))}"
+            )
         if not (0 < fault.ramp < math.inf and 0 < fault.cycle < math.inf):
             raise InputError("a fault's ramp and cycle must be more than 0 seconds")
         if fault.kind == "sensor_intermittent":

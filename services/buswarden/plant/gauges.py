@@ -30,7 +30,9 @@ class Gauges:
         self._gauge, self._load = indices([g for g, _ in pairs]), indices([load for _, load in pairs])
         self._watched = np.bincount(self._gauge, minlength=len(found))
         self._carrier = indices([grid.circuit.bus[channel.unit] for _, channel, _ in found])
-        self._follows_carrier = np.array([gauge.off is not None for _, _, gauge in found], dtype=bool)
+        self._follows_carrier = np.array(
+            [gauge.off is not None or c.unit in grid.circuit.inlet for _, c, gauge in found], dtype=bool
+        )
         self.aim()
         self._level = self._target
 

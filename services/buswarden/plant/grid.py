@@ -76,7 +76,7 @@ class Grid:
         circuit, supplies, solver = self.circuit, self.supplies, self._solver
         while True:
             self.trace(time)
-            self.problem = self._problem()
+            self.problem = self.pose()
             solver.solve(self.problem)
             low = solver.voltage[supplies.inlet] < MINIMUM_VOLTAGE * circuit.nominal[supplies.inlet]
             starved = self.running & supplies.is_converter & low
@@ -92,7 +92,8 @@ class Grid:
         self.voltage = np.where(self.live, solver.voltage, self._share_charge())
         self._discharging = bool(self.voltage[~self.live].any())
 
-    def _problem(self) -> Problem:
+    def pose(self) -> Problem:
+        """The circuit as last traced."""
         circuit, supplies, loads, damage = self.circuit, self.supplies, self.loads, self.damage
         demand = loads.demand * damage.draw
         # A battery that is too flat to give may still be charged.

@@ -2,15 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
+from buswarden.messages.plant import CYCLE, RAMP, Profile
 from buswarden.plant.circuit import Floats
-
-Profile = Literal["abrupt", "incipient", "intermittent"]
-RAMP = 60.0
-CYCLE = 8.0
 
 
 @dataclass(eq=False)
@@ -21,9 +17,7 @@ class Injection:
     profile: Profile
     start: float
     ramp: float = RAMP
-    """Seconds that an incipient fault takes to reach its size."""
     cycle: float = CYCLE
-    """Mean seconds from one burst of an intermittent fault to the next."""
     strength: float = 0.0
     """How much of it is there now, from 0 to 1."""
     tripped: list[str] = field(default_factory=list)

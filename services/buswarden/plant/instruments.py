@@ -37,7 +37,7 @@ class Taps:
         enabled = grid.supplies.enabled & ~grid.locked_out
         current = grid.current[: len(switches.tripped)]
         blocks = (grid.voltage, current, switches.intended, switches.tripped, switches.commanded, enabled)
-        return np.concatenate([*blocks, gauges])[self.places]
+        return np.concatenate([*blocks, gauges], dtype=np.float64)[self.places]
 
 
 class Instruments:
@@ -54,6 +54,8 @@ class Instruments:
         self._gain = 1 + column("gain") * flaws * random.uniform(-1, 1, len(channels))
         self._offset = column("offset") * flaws * random.uniform(-1, 1, len(channels))
         self.noise = column("noise") * flaws
+        self._deadband = column("deadband") * flaws
+        self._any_deadband = bool(self._deadband.any())
         self._scale, self._zero = column("scale"), column("zero")
         self._stepped = np.flatnonzero(column("resolution") * flaws)
         self._resolution = column("resolution")[self._stepped]
@@ -83,7 +85,10 @@ class Instruments:
             kept = self._colour ** (max(time - self._time, 1e-9) / self._period)
             noise = self._state = kept * self._state + np.sqrt(1 - kept**2) * noise
             self._time = time
-        return truth * self._gain + self._offset + self.noise * noise
+        readings: Floats = truth * self._gain + self._offset + self.noise * noise
+        if self._any_deadband:
+            readings[np.abs(truth) < self._deadband] = 0.0
+        return readings
 
     def encode(self, readings: Floats, time: float) -> Floats:
         """As they are sent: in steps, with `zero` and `scale` undone, NaN where no sample is due."""
@@ -91,7 +96,7 @@ class Instruments:
         if self._stepped.size:
             raw[self._stepped] = np.round(raw[self._stepped] / self._resolution) * self._resolution
         if self._slow.size:
-            slot = np.floor(time / self._period[self._slow] + 1e-6)
+            slot = np.floor(time / self._period[self._slow] + 1e-4)
             raw[self._slow[slot == self._last_slot]] = np.nan
             self._last_slot = slot
         return raw / self._scale

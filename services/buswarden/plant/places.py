@@ -1,21 +1,17 @@
 """From a fault's location to the parts of the plant that it names."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from buswarden.errors import InputError
 from buswarden.plant.grid import Grid
+from buswarden.suggestions import did_you_mean, quote
 from buswarden.topology import Topology
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The tail of a refusal: the nearest known word, or an example."""
-    by_case = {name.casefold(): name for name in known}
-    if not by_case:
-        return "; this system has none"
-    near = get_close_matches(word.casefold()[:200], by_case, n=1)
-    return f"; did you mean {by_case[near[0]]}?" if near else f", such as {next(iter(by_case.values()))}"
+def suggest(word: str, known: Collection[str]) -> str:
+    """The tail of a refusal."""
+    return f"; {did_you_mean(word, known) or 'this system has none'}"
 
 
 @dataclass(frozen=True)
@@ -26,7 +22,7 @@ class Places:
     def find(self, kind: str, location: str) -> list[int]:
         if location not in self.targets:
             hint = suggest(location, self.targets)
-            raise InputError(f"{kind} cannot be at {location!r}: it needs {self.what}{hint}")
+            raise InputError(f"{kind} cannot be at {quote(location)}: it needs {self.what}{hint}")
         return self.targets[location]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from buswarden.errors import InputError
+from buswarden.messages.plant import CYCLE, PENUMBRA, RAMP, Profile
 from buswarden.plant.breakers import Overloads, exposed_supplies, selective_trips
 from buswarden.plant.circuit import Floats
 from buswarden.plant.excursion import excursion
@@ -13,14 +14,14 @@ from buswarden.plant.faults import Faults
 from buswarden.plant.gauges import Gauges
 from buswarden.plant.grid import Grid
 from buswarden.plant.history import History
-from buswarden.plant.injection import CYCLE, RAMP, Injection, Profile
+from buswarden.plant.injection import Injection
 from buswarden.plant.instruments import Taps
 from buswarden.plant.kinds import KINDS
 from buswarden.plant.places import suggest
 from buswarden.plant.sampler import Sample, Sampler
-from buswarden.plant.solar import PENUMBRA
 from buswarden.plant.transient import Before, short_transient
 from buswarden.plant.truth import Truth
+from buswarden.suggestions import quote
 from buswarden.topology import Topology
 
 _SKEW_SHARE, _MOST_SKEW = 0.05, 0.05
@@ -139,18 +140,18 @@ class Plant:
             if action == "reset":
                 self._faults.forget_reset(target)
         elif action not in ("enable", "disable"):
-            raise InputError(f"unknown action {action!r}; use open, close, reset, enable or disable")
+            raise InputError(f"unknown action {quote(action)}; use open, close, reset, enable or disable")
         elif target in supplies.index:
             supplies.enabled[supplies.index[target]] = action == "enable"
         else:
-            raise InputError(f"{target!r} is not a supply or converter{suggest(target, supplies.index)}")
+            raise InputError(f"{quote(target)} is not a supply or converter{suggest(target, supplies.index)}")
         self._changed = True
 
     def set_load(self, load: str, demand: float) -> None:
         """A healthy change of what a load asks for, as a share of its rating."""
         loads = self._grid.loads
         if load not in loads.by_name:
-            raise InputError(f"{load!r} is not a load{suggest(load, loads.by_name)}")
+            raise InputError(f"{quote(load)} is not a load{suggest(load, loads.by_name)}")
         if not 0 <= demand < math.inf:
             raise InputError(f"the demand of {load} must be 0 or more, not {demand:g}")
         loads.demand[loads.by_name[load]] = demand
@@ -164,12 +165,18 @@ class Plant:
         self._changed = True
 
     def transient(self) -> dict[str, list[float]] | None:
-        """The breakers' currents as a short begins, for as long as a supply feeds one."""
-        return short_transient(self._grid, self._before) if self._fed_shorts(self.grid) else None
+        """The breakers' currents as a short begins, for as long as a supply feeds one.
+
+        Neither this nor `latch` solves the circuit, so a short that is cleared at once starves nothing.
+        """
+        if self._changed:
+            self._trace()
+        return short_transient(self._grid, self._before) if self._fed_shorts(self._grid) else None
 
     def latch(self, ports: Iterable[str]) -> None:
         """Trip breakers on the word of outside protection."""
-        grid = self.grid
+        self._trace()
+        grid = self._grid
         chosen = np.zeros(len(grid.closed), dtype=bool)
         chosen[[self._port(port) for port in ports]] = True
         causes = (f for f in self._fed_shorts(grid) if (selective_trips(grid, f.target[0]) & chosen).any())
@@ -179,7 +186,7 @@ class Plant:
     def _port(self, name: str) -> int:
         ports = self._grid.circuit.port_index
         if name not in ports:
-            raise InputError(f"{name!r} is not a UNIT.PORT{suggest(name, ports)}")
+            raise InputError(f"{quote(name)} is not a UNIT.PORT{suggest(name, ports)}")
         return ports[name]
 
     def _prepare(self, fault: Injection) -> None:
@@ -242,7 +249,8 @@ class Plant:
             self._solve()
             self._history.add(self.time, self._read())
 
-    def _solve(self) -> None:
+    def _trace(self) -> None:
+        """Apply the damage, and let supplies and breakers answer any short."""
         grid = self._grid
         self._faults.apply()
         while grid.damage.shorted.any() or grid.locked_out.any():
@@ -252,6 +260,10 @@ class Plant:
             if not self._protect or not (shorts := self._fed_shorts(grid)):
                 break
             self._faults.latch(selective_trips(grid, shorts[0].target[0]), self.time, shorts[0])
+
+    def _solve(self) -> None:
+        grid = self._grid
+        self._trace()
         grid.solve(self.time)
         self._gauges.aim()
         if not self._fed_shorts(grid):

@@ -2,9 +2,6 @@
 
 import math
 
-PENUMBRA = 15.0
-"""Seconds from full sun to eclipse."""
-
 _KNEE = 0.05  # The diode's thermal voltage, as a share of the open-circuit voltage.
 _TRACKER_STEP = 0.002
 _TRACKER_RATE = 50.0

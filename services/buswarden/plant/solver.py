@@ -62,7 +62,7 @@ class Solver:
             self.voltage, self.drawn = circuit.nominal * problem.live, np.zeros(len(self._node))
         fixed_slope = problem.to_ground + ~problem.live
         fixed_slope[self._node] += _LEAST_SLOPE
-        self._ceiling = 2 * max(problem.voltage.max(initial=0.0), circuit.nominal.max())
+        ceiling = 2 * max(problem.voltage.max(initial=0.0), circuit.nominal.max())
 
         used, switched = None, True
         for round_ in range(_MOST_ROUNDS):
@@ -74,7 +74,7 @@ class Solver:
             if not switched and used is not None and np.abs(injection - used).max() < _TOLERANCE:
                 break
             used = injection
-            self.voltage = self._factors.solve(injection).clip(0, self._ceiling) * problem.live
+            self.voltage = self._factors.solve(injection).clip(0, ceiling) * problem.live
             switched = self._choose_modes(problem, careful=round_ >= _CAREFUL_ROUND)
             if not switched:
                 self.drawn = problem.intake(np.maximum(self.given, 0) * self.voltage[self._node])

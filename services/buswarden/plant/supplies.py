@@ -53,6 +53,9 @@ class Supplies:
         self._full, self._empty = np.zeros((2, len(units)), dtype=bool)
 
         self._loss_share = np.array([_loss_share(unit, random.uniform(-1, 1)) for unit in units])
+        self._fixed_loss = np.array([unit.loss_tolerance or 0.0 for unit in units]) * random.uniform(
+            -1, 1, len(units)
+        )
         curves = defaultdict(list)
         for index, unit in enumerate(units):
             if unit.losses:
@@ -83,7 +86,7 @@ class Supplies:
 
     def intake(self, output: Floats, efficiency: Floats) -> Floats:
         """Watts that each takes in as a converter. `efficiency` overrides the model where it is not 0."""
-        loss = output * self._loss_share
+        loss = output * self._loss_share + self._fixed_loss
         for members, (watts, lost) in self._curves:
             loss[members] += np.interp(output[members], watts, lost)
         intake: Floats = output + np.maximum(loss, 0.0)

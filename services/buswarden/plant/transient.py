@@ -33,7 +33,7 @@ def short_transient(grid: Grid, before: Before) -> dict[str, list[float]]:
     Every branch is a resistance and an inductance. This early, a supply's output capacitor holds its voltage
     whatever its power limit, and a load is a resistance whose input diode keeps it from feeding back.
     """
-    circuit, supplies, problem = grid.circuit, grid.supplies, grid.problem
+    circuit, supplies, problem = grid.circuit, grid.supplies, grid.pose()
     affected = np.isin(grid.island, grid.island[grid.damage.shorted & grid.live])
     conducting = circuit.conducting(grid.closed) & affected[circuit.start]
     reactance = circuit.inductance / PERIOD

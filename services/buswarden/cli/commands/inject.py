@@ -1,0 +1,39 @@
+"""`buswarden inject`"""
+
+from typing import Annotated
+
+import typer
+
+from buswarden.cli.service import api_token
+
+
+def command(
+    kind: Annotated[str | None, typer.Argument(help="A fault kind, such as sensor_bias.")] = None,
+    location: Annotated[str | None, typer.Argument(help="A channel, port, connection, unit or load.")] = None,
+    size: Annotated[float | None, typer.Option(help="In the kind's own unit; else a usual one.")] = None,
+    profile: Annotated[str, typer.Option(help="abrupt, incipient or intermittent.")] = "abrupt",
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Repair the fault instead; with none named, all of them.")
+    ] = False,
+    sun: Annotated[float | None, typer.Option(help="Move the sun: 0 is eclipse, 1 full sun.")] = None,
+    work: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="ACTION TARGET", help="open, close or reset a port; enable or disable a unit."),
+    ] = None,
+    url: Annotated[str, typer.Option(envvar="BUSWARDEN_URL", help="Central's.")] = "http://127.0.0.1:8000",
+) -> None:
+    """Break or repair a running simulated plant, and list what is broken. Needs BUSWARDEN_TOKEN."""
+    from buswarden.cli.injecting import PlantRoutes, show_state
+
+    if not repair and bool(kind) != bool(location):
+        raise typer.BadParameter("a fault needs both a KIND and a LOCATION")
+    plant, state = PlantRoutes(url, api_token()), None
+    if work:
+        state = plant.work(*work)
+    if sun is not None:
+        state = plant.move_sun(sun)
+    if repair:
+        state = plant.repair(kind, location)
+    elif kind and location:
+        state = plant.inject(kind, location, size, profile)
+    show_state(state or plant.state())

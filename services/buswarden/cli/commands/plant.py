@@ -1,0 +1,32 @@
+"""`buswarden plant`"""
+
+from typing import Annotated
+
+import typer
+
+from buswarden.cli.arguments import SeedOption, SpeedOption, TopologyArgument, positive
+from buswarden.cli.service import DEFAULT_BROKER, BrokerOption, broker_settings, run_service, start_logging
+
+
+def command(
+    topology: TopologyArgument,
+    broker: BrokerOption = DEFAULT_BROKER,
+    speed: SpeedOption = 1.0,
+    seed: SeedOption = 0,
+    load_steps: Annotated[
+        bool, typer.Option(envvar="BUSWARDEN_LOAD_STEPS", help="Step a load every ten seconds or so.")
+    ] = True,
+    orbit: Annotated[
+        float | None,
+        typer.Option(
+            envvar="BUSWARDEN_ORBIT", min=1, callback=positive, help="Seconds an orbit; else the sun stays."
+        ),
+    ] = None,
+) -> None:
+    """Simulate the hardware, for the reactive service to drive."""
+    from buswarden.plant.service import Options, serve
+    from buswarden.topology import Topology
+
+    start_logging()
+    options = Options(speed=speed, seed=seed, load_steps=load_steps, orbit=orbit)
+    run_service(serve(Topology.load(topology), broker_settings(broker), options))

@@ -1,0 +1,30 @@
+"""`buswarden reactive`"""
+
+from typing import Annotated
+
+import typer
+
+from buswarden.cli.arguments import TopologyArgument
+from buswarden.cli.service import DEFAULT_BROKER, BrokerOption, broker_settings, run_service, start_logging
+
+
+def command(
+    topology: TopologyArgument,
+    broker: BrokerOption = DEFAULT_BROKER,
+    driver: Annotated[
+        str | None,
+        typer.Option(
+            envvar="BUSWARDEN_DRIVER",
+            metavar="MODULE:NAME",
+            help="What makes a driver of your hardware from the topology; else the simulated plant's.",
+        ),
+    ] = None,
+) -> None:
+    """Protect the hardware, carry out commands and publish fast samples."""
+    from buswarden.reactive.loading import load_driver
+    from buswarden.reactive.service import serve
+    from buswarden.topology import Topology
+
+    start_logging()
+    system, settings = Topology.load(topology), broker_settings(broker)
+    run_service(serve(system, settings, load_driver(driver, system) if driver else None))

@@ -1,0 +1,70 @@
+"""Following a site's events."""
+
+import json
+from typing import Any
+
+from buswarden.cli.event_table import EventTable
+from buswarden.cli.printing import remark, say
+from buswarden.messages.topics import Topics
+from buswarden.suggestions import counted
+from buswarden.transport.inbox import Inbox, Received
+from buswarden.transport.link import Link
+from buswarden.transport.settings import BrokerSettings
+
+_QUIET_START = 3.0
+
+
+async def watch(site: str, broker: BrokerSettings, *, as_json: bool) -> None:
+    topics, inbox = Topics(site), Inbox()
+    link, printer = Link(broker, topics), _Printer(topics, as_json=as_json)
+    for topic in (topics.events, topics.faults, topics.status("central")):
+        link.subscribe(topic, inbox.put, qos=1)
+    async with link:
+        await link.connected.wait()
+        if not (batch := await inbox.take(timeout=_QUIET_START)):
+            remark("note", f"no central has spoken under {topics.root}/ yet; waiting")
+        while True:
+            for message in batch:
+                try:
+                    printer.show(message)
+                except (ValueError, KeyError, TypeError, AttributeError):
+                    remark("warning", f"a message on {message.topic} was not understood")
+            batch = await inbox.take()
+
+
+class _Printer:
+    def __init__(self, topics: Topics, *, as_json: bool) -> None:
+        self._topics, self._as_json = topics, as_json
+        self._table = EventTable()
+        self._seq: int | None = None
+        self._online: bool | None = None
+
+    def show(self, message: Received) -> None:
+        document = json.loads(message.payload)
+        if message.topic == self._topics.events:
+            self._event(document)
+        elif message.topic != self._topics.faults:
+            if document["online"] != self._online:
+                self._online = document["online"]
+                remark("central", "online" if self._online else "OFFLINE, so nothing is being diagnosed")
+        elif message.retained and not self._as_json:
+            say(f"{counted(len(document['faults']), 'fault')} active at {self._topics.site}", bold=True)
+            for fault in document["faults"]:
+                say(f"  {fault['id']}  {fault['kind']} at {fault['location']}: {fault['summary']}")
+
+    def _event(self, event: Any) -> None:
+        seq = int(event["seq"])
+        if self._seq is not None:
+            # QoS 1 may deliver twice. Further back than that is a central that has lost its history.
+            if seq == self._seq:
+                return
+            if seq > self._seq + 1:
+                remark("warning", f"events were missed; see /api/v1/events?after={self._seq}")
+        self._seq = seq
+        if self._as_json:
+            print(json.dumps(event), flush=True)
+            return
+        self._table.add(event)
+        if probe := event.get("probe"):
+            steps = ", ".join(f"{step['action']} {step['target']}" for step in probe["steps"])
+            say(f"    probe {probe['status']}: {'; '.join(filter(None, (steps, probe['note'])))}")

@@ -1,0 +1,1 @@
+"""The component layer: each unit's own rules, alarms and telemetry."""

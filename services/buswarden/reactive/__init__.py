@@ -1,0 +1,1 @@
+"""The reactive layer: protection, commands and fast samples, next to the hardware."""
