@@ -1,0 +1,124 @@
+"""The engine as central runs it: carried across restarts, and rebuilt if it should fail."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buswarden.central.history.journal import Journal
+from buswarden.central.intake.frames import Frame
+from buswarden.diagnosis.engine import Engine
+from buswarden.messages.events import Event, Fault
+from buswarden.messages.wire import Alarm, Command
+from buswarden.topology import Topology
+
+log = logging.getLogger(__name__)
+
+_NOTHING = {"baseline": "{}", "engine": "{}"}
+
+
+class Diagnosis(NamedTuple):
+    """Of one frame."""
+
+    events: list[Event]
+    commands: list[Command]
+    estimates: NDArray[np.float64]
+    statistics: dict[str, tuple[float, float]]
+
+
+class Diagnostician:
+    """Speaks in the site's fault ids.
+
+    An engine that starts afresh counts from 1 again, so if the site has had events its ids get a suffix.
+    """
+
+    def __init__(self, topology: Topology, journal: Journal, seq: Callable[[], int], *, probe: bool) -> None:
+        self._topology, self._probe, self._seq = topology, probe, seq
+        self._alarms: dict[str, Sequence[Alarm]] = {}
+        self._saved = {name: json.dumps(journal.state(name) or {}) for name in _NOTHING}
+        self._unstored: set[str] = set()
+        self._suffix: str | None = journal.state("suffix")
+        self.failure: str | None = None
+        """Why the latest frame could not be diagnosed."""
+        self.failures = 0
+        self._logged: set[type] = set()
+        self._rebuild()
+
+    def step(self, frame: Frame) -> Diagnosis | None:
+        """None if the engine failed. It is then as it was after its latest event or baseline."""
+        with self.surviving():
+            engine = self.engine
+            events = engine.step_array(frame.time, frame.samples.copy(), frame.unit_times.copy())
+            estimates, commands = engine.estimate_values(), engine.take_commands()
+            statistics = {self._site_id(fault_id): test for fault_id, test in engine.statistics().items()}
+            if events:
+                self._save({"engine": json.dumps(engine.snapshot(baseline=False))})
+            for event in events:
+                event["fault"] = self._renamed(event["fault"])
+            self.failure = None
+            return Diagnosis(events, commands, estimates, statistics)
+        self.failures += 1
+        self._rebuild()
+        return None
+
+    @contextmanager
+    def surviving(self) -> Iterator[None]:
+        """A defect in diagnosis is reported, and must not take REST and the history down with it."""
+        try:
+            yield
+        except Exception as error:
+            if type(error) not in self._logged:
+                self._logged.add(type(error))
+                log.exception("diagnosis failed")
+            self.failure = f"{type(error).__name__}: {error}"
+
+    def report_alarms(self, unit: str, alarms: Sequence[Alarm]) -> None:
+        self._alarms[unit] = alarms
+        with self.surviving():
+            self.engine.report_alarms(unit, alarms)
+
+    def faults(self) -> list[Fault]:
+        return [self._renamed(fault) for fault in self.engine.faults()]
+
+    def mark_repaired(self, site_id: str) -> None:
+        for fault in self.engine.faults():
+            if self._site_id(fault["id"]) == site_id:
+                self.engine.mark_repaired(fault["id"])
+
+    def save_baseline(self) -> None:
+        """What has been learnt is large, so it is not saved with every event."""
+        with self.surviving():
+            self._save({"baseline": json.dumps(self.engine.snapshot()), "engine": "{}"})
+
+    def take_checkpoint(self) -> dict[str, str]:
+        """State for the journal: what has changed since the last call."""
+        changed, self._unstored = {name: self._saved[name] for name in self._unstored}, set()
+        return changed | {"suffix": json.dumps(self._suffix)}
+
+    def _save(self, parts: dict[str, str]) -> None:
+        self._saved |= parts
+        self._unstored |= parts.keys()
+
+    def _rebuild(self) -> None:
+        self.engine = Engine(self._topology, probe=self._probe)
+        try:
+            if snapshot := json.loads(self._saved["baseline"]) | json.loads(self._saved["engine"]):
+                self.engine.restore(snapshot)
+        except Exception as error:
+            log.warning("the saved diagnosis does not fit; starting afresh", extra={"cause": str(error)})
+            self.engine, self._suffix = Engine(self._topology, probe=self._probe), None
+            self._save(_NOTHING)
+        for unit, alarms in self._alarms.items():
+            self.report_alarms(unit, alarms)
+
+    def _site_id(self, engine_id: str) -> str:
+        if self._suffix is None:
+            self._suffix = f".{seq}" if (seq := self._seq()) else ""
+        return engine_id + self._suffix
+
+    def _renamed(self, fault: Fault) -> Fault:
+        return {**fault, "id": self._site_id(fault["id"])}

@@ -1,0 +1,83 @@
+"""Whether central's own verdicts can be trusted just now."""
+
+import time
+from collections.abc import Iterator
+
+from buswarden.central.site import Site
+from buswarden.messages.rest import Condition, Dropped, Health
+
+_FRESH_SECONDS, _FRESH_FRAMES = 5.0, 3
+_BLINDING = ("broker_lost", "no_data", "clock_stopped", "diagnosis_failed")
+CONDITIONS = (*_BLINDING, "overloaded", "history_unwritable", "history_damaged")
+
+
+def data_age(site: Site) -> float | None:
+    arrived = site.supervision.data_at
+    return None if arrived is None else time.monotonic() - arrived
+
+
+def unit_ages(site: Site) -> dict[str, float | None]:
+    now = time.monotonic()
+    return {unit: None if at is None else now - at for unit, at in site.supervision.intake.heard_at.items()}
+
+
+def drops(site: Site) -> dict[str, Dropped]:
+    tallies = site.refused, site.supervision.intake.drops
+    return {
+        reason: Dropped(
+            count=sum(each.counts[reason] for each in tallies),
+            latest="".join(each.latest[reason] for each in tallies),
+        )
+        for reason in site.refused.counts
+    }
+
+
+def conditions(site: Site) -> list[Condition]:
+    return [Condition(name=name, detail=detail) for name, detail in _troubles(site)]
+
+
+def blinding(found: list[Condition]) -> list[Condition]:
+    """Those under which no fresh data are being diagnosed."""
+    return [condition for condition in found if condition["name"] in _BLINDING]
+
+
+def health(site: Site) -> Health:
+    found = conditions(site)
+    return Health(
+        site=site.topology.name,
+        ready=not blinding(found),
+        conditions=found,
+        seq=site.seq,
+        revision=site.revision,
+        frames=site.supervision.frames,
+        time=site.supervision.time,
+        data_age=data_age(site),
+        backlog=len(site.inbox),
+        probe=site.options.probe,
+        plant=site.plant.online,
+        services=site.neighbours.services,
+        drops={reason: dropped for reason, dropped in drops(site).items() if dropped["count"]},
+    )
+
+
+def _troubles(site: Site) -> Iterator[tuple[str, str]]:
+    link, database, age = site.link, site.database, data_age(site)
+    fresh = max(_FRESH_SECONDS, _FRESH_FRAMES * site.topology.period)
+    if not link.connected.is_set():
+        yield "broker_lost", f"no connection to {link.settings.url}: {link.trouble or 'connecting'}"
+    elif failure := site.supervision.diagnostician.failure:
+        yield "diagnosis_failed", f"the latest frame could not be diagnosed: {failure}"
+    elif age is None or age > fresh:
+        silence = min((each for each in unit_ages(site).values() if each is not None), default=fresh)
+        if age is not None and site.inbox:
+            yield "no_data", f"diagnosis is {age:.0f} s behind the telemetry"
+        elif age is not None and silence < fresh / 2:
+            yield "clock_stopped", f"telemetry arrives, but its time has not advanced for {age:.0f} s"
+        else:
+            yield "no_data", "no frame yet" if age is None else f"no usable telemetry for {age:.0f} s"
+    if site.shed_at is not None and time.monotonic() - site.shed_at < 2 * fresh:
+        yield "overloaded", "telemetry comes faster than it can be diagnosed; the oldest is being shed"
+    if database.write_trouble:
+        yield "history_unwritable", f"the history is held in memory only: {database.write_trouble}"
+    if database.set_aside:
+        yield "history_damaged", f"a new history was started; the old is kept as {database.set_aside.name}"

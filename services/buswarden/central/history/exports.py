@@ -1,0 +1,124 @@
+"""The history as files and as series to plot."""
+
+import csv
+import io
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from buswarden.central.history.journal import Journal, Selection
+from buswarden.central.history.tape import Take
+from buswarden.messages.operators import Signature, SiteEvent, SiteFault
+from buswarden.messages.rest import Series, Trace
+from buswarden.recordings.formulas import guard
+from buswarden.recordings.writing import RecordingWriter
+from buswarden.topology import Topology
+
+_PAGE = 500
+_CHUNK = 1 << 16
+_FAULT_COLUMNS = (
+    *("id", "status", "kind", "location", "unit", "size", "severity", "confidence", "layer"),
+    *("detected_at", "vetted_at", "cleared_at", "occurrences", "acknowledged", "summary"),
+)
+
+
+def events_csv(journal: Journal, selection: Selection) -> Iterator[str]:
+    yield _csv([["seq", "time", "at", "event", *_FAULT_COLUMNS, "alternatives", "by", "comment"]])
+    while events := journal.events(selection, _PAGE):
+        yield _csv(map(_event_row, events))
+        selection = replace(selection, after=events[-1]["seq"])
+
+
+def faults_csv(journal: Journal, selection: Selection) -> Iterator[str]:
+    yield _csv([[*_FAULT_COLUMNS, "alternatives", "acknowledged_by", "comment"]])
+    while page := journal.faults(selection, _PAGE):
+        yield _csv([*_fault_cells(fault), *_signed(fault["acknowledgement"])] for _, fault in page)
+        selection = replace(selection, before=page[-1][0])
+
+
+def recording_csv(takes: Iterable[Take]) -> Iterator[str]:
+    text, writer = io.StringIO(), None
+    for take in takes:
+        channels, units = take.layout
+        writer = writer or RecordingWriter(text, [*channels, *(f"{unit}.TIME" for unit in units)])
+        writer.write_array(take.time, [*take.samples.tolist(), *take.unit_times.tolist()])
+        if text.tell() > _CHUNK:
+            yield text.getvalue()
+            text.seek(0)
+            text.truncate()
+    yield text.getvalue()
+
+
+def series(
+    takes: Iterable[Take], topology: Topology, names: Sequence[str], fault_id: str | None, most: int
+) -> Series:
+    """The last `most` frames. NaN stands for no value, and goes out as null."""
+    channels = [topology.channels[topology.channel_index[name]] for name in names]
+    rows: deque[tuple[float, Sequence[float | None], list[tuple[float, float]]]] = deque(maxlen=most)
+    places: list[int | None] = []
+    for take in takes:
+        if not rows:  # It may have been stored under an earlier topology.
+            stored = take.layout.channels
+            places = [stored.index(name) if name in stored else None for name in names]
+        pairs = [
+            (float(take.samples[at]) * each.scale - each.zero, float(f"{take.estimates[at]:.7g}"))
+            if at is not None
+            else (float("nan"), float("nan"))
+            for each, at in zip(channels, places, strict=True)
+        ]
+        rows.append((take.time, take.statistics.get(fault_id or "", (None, None)), pairs))
+    return Series(
+        time=[time for time, _, _ in rows],
+        channels={
+            name: Trace(measured=[row[2][n][0] for row in rows], estimated=[row[2][n][1] for row in rows])
+            for n, name in enumerate(names)
+        },
+        statistic=[test[0] for _, test, _ in rows],
+        threshold=[test[1] for _, test, _ in rows],
+    )
+
+
+def channels_of(fault: SiteFault, topology: Topology) -> list[str]:
+    """What to plot for a fault, most telling first: its sensor, its evidence, its port, then its unit."""
+    location = fault["location"]
+    named = [location, *(each["location"] for each in fault["alternatives"])]
+    named += [name for evidence in fault["evidence"] for name in evidence["channels"]]
+    ends = next((line.ends for line in topology.connections if line.name == location), (location,))
+    named += [each.name for each in topology.channels if f"{each.unit}.{each.port}" in ends]
+    found = [name for name in dict.fromkeys(named) if name in topology.channel_index]
+    return found or [each.name for each in topology.channels if each.unit == fault["unit"]]
+
+
+def _event_row(event: SiteEvent) -> list[object]:
+    at = datetime.fromtimestamp(event["at"], UTC).isoformat(timespec="milliseconds")
+    by, comment = _signed(event.get("operator"))
+    note = event["probe"]["note"] if "probe" in event else event.get("note")
+    return [
+        event["seq"],
+        event["time"],
+        at,
+        event["event"],
+        *_fault_cells(event["fault"]),
+        by,
+        comment or note,
+    ]
+
+
+def _fault_cells(fault: SiteFault) -> list[object]:
+    alternatives = " | ".join(f"{each['kind']} {each['location']}" for each in fault["alternatives"])
+    return [*map(fault.get, _FAULT_COLUMNS), alternatives]
+
+
+def _signed(signature: Signature | None) -> tuple[str, str]:
+    return (signature["by"], signature["comment"]) if signature else ("", "")
+
+
+def _csv(rows: Iterable[Sequence[object]]) -> str:
+    """All text is quoted, so that no separator inside it can start a cell, and none of it is a formula."""
+    text = io.StringIO()
+    cells = (
+        [guard(cell.replace("\0", "")) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(cells)
+    return text.getvalue()

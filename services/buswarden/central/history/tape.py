@@ -1,0 +1,133 @@
+"""Telemetry around each fault: recent frames wait in memory, and an event makes them worth keeping."""
+
+import hashlib
+import json
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from buswarden.central.history.database import Database
+from buswarden.topology import Topology
+
+_BEFORE, _AFTER = 600, 60
+_MEMORY = 24 << 20
+_PAGE = 1 << 20
+
+
+class Layout(NamedTuple):
+    channels: list[str]
+    units: list[str]
+
+
+class Take(NamedTuple):
+    """A frame, and what diagnosis made of it."""
+
+    number: int
+    time: float
+    layout: Layout
+    statistics: Mapping[str, Sequence[float | None]]
+    """By fault: its test statistic and threshold."""
+    samples: NDArray[np.float64]
+    unit_times: NDArray[np.float64]
+    estimates: NDArray[np.float32]
+
+
+class Tape:
+    """One thread writes; any may read."""
+
+    def __init__(self, database: Database, topology: Topology, limit: int) -> None:
+        """`limit` is the most bytes of frames to store."""
+        self._database = database
+        self._layout = Layout([each.name for each in topology.channels], [unit.id for unit in topology.units])
+        self._names = json.dumps(self._layout._asdict())
+        self._layout_id = hashlib.sha256(self._names.encode()).hexdigest()[:16]
+        # A row wastes up to its own size, or a page, to fit SQLite's pages.
+        size = 12 * len(self._layout.channels) + 8 * len(self._layout.units) + 200
+        self._stored_size = size + min(size, 4096)
+        self._most_stored = limit // self._stored_size
+        self._recent: deque[Take] = deque(maxlen=int(np.clip(_MEMORY // size, 30, _BEFORE)))
+        self._unsaved: list[Take] = []
+        self._clips: dict[str, tuple[int, int]] = {}
+        # A clip that a crash cut short still owns its numbers.
+        self._number = self._keep_until = self._kept = (
+            database.query("SELECT max(last) FROM {clips}")[0][0] or 0
+        )
+
+    def append(
+        self,
+        time: float,
+        samples: NDArray[np.float64],
+        unit_times: NDArray[np.float64],
+        estimates: NDArray[np.float64],
+        statistics: Mapping[str, Sequence[float | None]],
+    ) -> None:
+        if self._recent and time <= self._recent[-1].time:
+            self._recent.clear()
+        self._number += 1
+        with np.errstate(over="ignore"):
+            take = Take(
+                self._number, time, self._layout, statistics, samples, unit_times, estimates.astype("<f4")
+            )
+        self._recent.append(take)
+        if take.number <= self._keep_until:
+            self._keep([take])
+
+    def mark(self, fault_id: str) -> None:
+        """Keep what led up to the latest frame, and what follows it."""
+        first, _ = self._clips.get(fault_id) or self._clip(fault_id) or (self._recent[0].number, 0)
+        self._keep_until = self._number + _AFTER
+        self._clips[fault_id] = first, self._keep_until
+        self._keep([take for take in self._recent if take.number > self._kept])
+
+    def flush(self) -> None:
+        if not (self._unsaved or self._clips):
+            return
+        database = self._database
+        database.put("layouts", [(self._layout_id, self._names)])
+        database.put("clips", [(fault_id, *clip) for fault_id, clip in self._clips.items()])
+        database.put("frames", map(self._row, self._unsaved))
+        # Make room first, so that the file never outgrows the limit.
+        room = max(self._most_stored - len(self._unsaved), 0)
+        database.keep_newest("frames", in_memory=self._most_stored, on_disk=room)
+        self._clips, self._unsaved = {}, []
+        if not database.save(("layouts", "clips", "frames")):
+            database.keep_newest("frames", in_memory=2 * _MEMORY // self._stored_size)
+
+    def recent(self) -> list[Take]:
+        return list(self._recent)
+
+    def around(self, fault_id: str) -> Iterator[Take]:
+        """The stored frames of a fault, as far as they are of one topology and one run of the clock."""
+        first, last = self._clip(fault_id) or (1, 0)
+        sql = "SELECT * FROM {frames} WHERE number BETWEEN ? AND ? ORDER BY number LIMIT ?"
+        layout, wanted, previous = None, None, -np.inf
+        while rows := self._database.query(sql, (first, last, _PAGE // self._stored_size + 1)):
+            for number, time, layout_id, statistics, samples, unit_times, estimates in rows:
+                if layout is None:
+                    [(names,)] = self._database.query(
+                        "SELECT names FROM {layouts} WHERE id = ?", (layout_id,)
+                    )
+                    layout, wanted = Layout(**json.loads(names)), layout_id
+                if layout_id != wanted or time <= previous:
+                    return
+                first, previous = number + 1, time
+                arrays = np.frombuffer(samples, "<f8"), np.frombuffer(unit_times, "<f8")
+                yield Take(
+                    number, time, layout, json.loads(statistics), *arrays, np.frombuffer(estimates, "<f4")
+                )
+
+    def _keep(self, takes: list[Take]) -> None:
+        self._unsaved += takes
+        self._kept = self._number
+
+    def _clip(self, fault_id: str) -> tuple[int, int] | None:
+        rows = self._database.query("SELECT first, last FROM {clips} WHERE fault_id = ?", (fault_id,))
+        return rows[0] if rows else None
+
+    def _row(self, take: Take) -> tuple[object, ...]:
+        arrays = take.samples.astype("<f8"), take.unit_times.astype("<f8"), take.estimates
+        statistics = json.dumps(take.statistics, default=float)
+        return take.number, take.time, self._layout_id, statistics, *(each.tobytes() for each in arrays)

@@ -1,0 +1,138 @@
+"""The site's record of faults: numbering, and what operators have done. Pure: wall times are passed in."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, cast
+
+from buswarden.messages.events import Event, Fault
+from buswarden.messages.operators import (
+    FaultStatus,
+    OperatorAction,
+    Remark,
+    ShelveRemark,
+    Signature,
+    SiteEvent,
+    SiteFault,
+)
+
+_STATUS_AFTER: dict[str, FaultStatus] = {
+    "suspected": "suspected",
+    "vetted": "active",
+    "cleared": "cleared",
+    "dismissed": "dismissed",
+}
+_UNTOUCHED = {"acknowledged": False, "acknowledgement": None, "shelf": None, "repair": None}
+_SIZE_MOVED, _CONFIDENCE_MOVED = 0.05, 0.05
+
+
+class UnknownFaultError(LookupError):
+    pass
+
+
+class RefusedError(Exception):
+    """The action makes no sense for the fault as it stands."""
+
+
+class Ledger:
+    """Faults are never changed in place, so other threads may read those that were handed out."""
+
+    def __init__(
+        self, seq: int, unclosed: Iterable[SiteFault], recall: Callable[[str], SiteFault | None]
+    ) -> None:
+        """`recall` finds a fault that has been closed and forgotten."""
+        self.seq = seq
+        self._faults = {fault["id"]: fault for fault in unclosed}
+        self._recall = recall
+
+    def having(self, status: FaultStatus) -> list[SiteFault]:
+        return [fault for fault in self._faults.values() if fault["status"] == status]
+
+    def forget_closed(self) -> None:
+        """Call it once their events are stored."""
+        self._faults = {f["id"]: f for f in self._faults.values() if f["status"] in ("suspected", "active")}
+
+    def record(self, event: Event, at: float) -> SiteEvent:
+        """An event from diagnosis."""
+        name, known = event["event"], self._find(event["fault"]["id"])
+        fault = _with_diagnosis(known, event["fault"])
+        fault["status"] = _STATUS_AFTER.get(name, fault["status"])
+        if name == "dismissed" and fault["cleared_at"] is not None:
+            fault["status"] = "cleared"  # It was real once; only its return was not.
+        elif name == "cleared":
+            fault["cleared_at"] = event["time"]
+            if (repair := fault["repair"]) and repair["outcome"] == "checking":
+                fault["repair"] = {**repair, "outcome": "confirmed"}
+        elif name == "vetted":
+            fault["cleared_at"] = None
+            if (repair := fault["repair"]) and known and known["status"] != "active":
+                # Whoever thought it mended has to look again.
+                fault["repair"] = {**repair, "outcome": "refuted"}
+                fault["acknowledged"], fault["acknowledgement"] = False, None
+        extras = {key: value for key, value in event.items() if key not in ("seq", "time", "event", "fault")}
+        return self._event(name, fault, event["time"], at, **extras)
+
+    def follow(self, faults: Iterable[Fault]) -> bool:
+        """Take up sizes and confidences that have moved without an event. True if any had."""
+        moved = [f for f in faults if (known := self._faults.get(f["id"])) and _has_moved(known, f)]
+        for fault in moved:
+            self._faults[fault["id"]] = _with_diagnosis(self._faults[fault["id"]], fault)
+        return bool(moved)
+
+    def act(self, action: OperatorAction, fault_id: str, remark: Remark, time: float, at: float) -> SiteEvent:
+        if (known := self._find(fault_id)) is None:
+            raise UnknownFaultError(fault_id)
+        fault, signature = known.copy(), Signature(by=remark.by, comment=remark.comment, at=at)
+        if action == "acknowledged":
+            fault["acknowledged"], fault["acknowledgement"] = True, signature
+        elif fault["status"] != "active":
+            raise RefusedError(f"the fault is {fault['status']}, not active")
+        elif isinstance(remark, ShelveRemark):
+            fault["shelf"] = {**signature, "until": at + remark.seconds}
+        elif action == "marked_repaired":
+            fault["repair"] = {**signature, "outcome": "checking"}
+        elif fault["shelf"]:
+            fault["shelf"] = None
+        else:
+            raise RefusedError("the fault is not shelved")
+        return self._event(action, fault, time, at, operator=signature)
+
+    def expire_shelves(self, time: float, at: float) -> list[SiteEvent]:
+        due = [f for f in self.having("active") if f["shelf"] and f["shelf"]["until"] <= at]
+        return [self._event("unshelved", {**f, "shelf": None}, time, at, note="its time is up") for f in due]
+
+    def refute_repair(self, fault_id: str, time: float, at: float) -> list[SiteEvent]:
+        fault = self._faults.get(fault_id)
+        if not (fault and fault["status"] == "active" and fault["repair"]):
+            return []
+        fault = {**fault, "repair": {**fault["repair"], "outcome": "refuted"}}
+        return [self._event("repair_refuted", fault, time, at, note="the data still show the fault")]
+
+    def abandon(self, fault: SiteFault, why: str, time: float, at: float) -> SiteEvent:
+        """Close a fault that diagnosis no longer follows, so that no subscriber waits on it for ever."""
+        if fault["status"] == "active":
+            return self._event(
+                "cleared", {**fault, "status": "cleared", "cleared_at": time}, time, at, note=why
+            )
+        status: FaultStatus = "dismissed" if fault["cleared_at"] is None else "cleared"
+        return self._event("dismissed", {**fault, "status": status}, time, at, note=why)
+
+    def _find(self, fault_id: str) -> SiteFault | None:
+        return self._faults.get(fault_id) or self._recall(fault_id)
+
+    def _event(self, name: str, fault: SiteFault, time: float, at: float, **extras: Any) -> SiteEvent:
+        self.seq += 1
+        self._faults[fault["id"]] = fault
+        event = {"seq": self.seq, "time": time, "event": name, "fault": fault, "at": at}
+        return cast(SiteEvent, event | extras)
+
+
+def _with_diagnosis(known: SiteFault | None, fault: Fault) -> SiteFault:
+    before: Any = known or {**_UNTOUCHED, "status": "suspected", "cleared_at": None}
+    return cast(SiteFault, {**fault, **{key: before[key] for key in (*_UNTOUCHED, "status", "cleared_at")}})
+
+
+def _has_moved(known: SiteFault, fault: Fault) -> bool:
+    before, now = known["size"] or 0.0, fault["size"] or 0.0
+    return (
+        abs(now - before) > _SIZE_MOVED * abs(before)
+        or abs(fault["confidence"] - known["confidence"]) > _CONFIDENCE_MOVED
+    )

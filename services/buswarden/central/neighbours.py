@@ -1,0 +1,52 @@
+"""The latest word from the other services: their status, and the unit monitors' estimates."""
+
+import time
+from collections.abc import Container
+from typing import Any
+
+from pydantic_core import from_json
+
+from buswarden.transport.inbox import Received
+
+_MOST_SERVICES = 5000
+_LARGEST = 1 << 18
+
+
+class Neighbours:
+    def __init__(self, units: Container[str]) -> None:
+        self._units = units
+        self.services: dict[str, dict[str, Any]] = {}
+        self._monitors: dict[str, Received] = {}
+
+    def hear_status(self, message: Received) -> None:
+        status = _parse(message)
+        if not message.payload:
+            self.services.pop(message.leaf, None)
+        elif isinstance(status.get("online"), bool) and (
+            message.leaf in self.services or len(self.services) < _MOST_SERVICES
+        ):
+            self.services[message.leaf] = status
+
+    def lose_touch(self) -> None:
+        """Without a broker, whether a service is online is not known."""
+        self.services = {name: {"online": None} for name in self.services}
+
+    def hear_monitor(self, message: Received) -> None:
+        if message.leaf in self._units and len(message.payload) <= _LARGEST:
+            self._monitors[message.leaf] = message
+
+    def monitors(self) -> dict[str, dict[str, Any]]:
+        now = time.monotonic()
+        return {
+            unit: latest | {"age": now - message.at}
+            for unit, message in self._monitors.items()
+            if (latest := _parse(message))
+        }
+
+
+def _parse(message: Received) -> dict[str, Any]:
+    try:
+        document = from_json(message.payload) if len(message.payload) <= _LARGEST else None
+    except ValueError:
+        return {}
+    return document if isinstance(document, dict) else {}

@@ -1,0 +1,1 @@
+"""The operating state, and advice on feeding loads again. Pure."""

@@ -1,0 +1,101 @@
+"""The five operating states."""
+
+from collections.abc import Sequence
+
+from buswarden.central.operations.grid import Grid
+from buswarden.central.operations.outlook import Outlook, Situation
+from buswarden.central.operations.ratings import RatingCheck
+from buswarden.central.operations.readings import Readings, Stress
+from buswarden.messages.events import Fault
+from buswarden.messages.operating import Operating, OperatingState
+from buswarden.messages.state import SystemState
+from buswarden.topology import Topology
+
+_NAMED_LOADS = 3
+
+
+def unknown(reason: str) -> Operating:
+    return Operating(state="unknown", reason=reason, violations=[], lost=[], exposures=[], impacts={})
+
+
+class Assessor:
+    """Give it states in the order of their time. It searches the network only when a switch or fault has changed."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._grid, self._readings = Grid(topology), Readings(topology)
+        self._ratings = RatingCheck(topology, self._grid)
+        self._latest: tuple[Situation, Outlook] | None = None
+
+    def assess(self, state: SystemState, faults: Sequence[Fault]) -> Operating:
+        if state["time"] is None:
+            return unknown("No telemetry has been diagnosed yet")
+        situation = self._situation(state, faults)
+        if self._latest is None or self._latest[0] != situation:
+            self._latest = situation, Outlook(self._grid, situation, self._ratings.cautions)
+        outlook = self._latest[1]
+        stresses = [
+            Stress(fault["summary"])
+            for fault in faults
+            if fault["id"] in outlook.energised or (fault["kind"], fault["severity"]) == ("limit", "critical")
+        ]
+        stresses += self._readings.stresses(state, outlook.fed)
+        name, reason = _verdict(outlook, stresses, faults)
+        return Operating(
+            state=name,
+            reason=reason,
+            violations=[stress.sentence for stress in stresses],
+            lost=outlook.lost,
+            exposures=outlook.exposures,
+            impacts=outlook.impacts,
+        )
+
+    def _situation(self, state: SystemState, faults: Sequence[Fault]) -> Situation:
+        ports = [(state["ports"][switch.place], switch.port.switch) for switch in self._grid.switches]
+        return Situation(
+            closed=tuple(
+                (normal if port["position"] == "unknown" else port["position"]) == "closed"
+                and not port["tripped"]
+                for port, normal in ports
+            ),
+            tripped=tuple(port["tripped"] for port, _ in ports),
+            disabled=frozenset(unit for unit, enabled in state["enabled"].items() if not enabled),
+            dark=self._readings.dark_sources(state),
+            faults=tuple(
+                (
+                    fault["id"],
+                    (
+                        (fault["kind"], fault["location"]),
+                        *((each["kind"], each["location"]) for each in fault["alternatives"]),
+                    ),
+                )
+                for fault in faults
+            ),
+        )
+
+
+def _verdict(outlook: Outlook, stresses: list[Stress], faults: Sequence[Fault]) -> tuple[OperatingState, str]:
+    lost = f"Cut off: {_some(outlook.lost)}"
+    if outlook.lost and not outlook.fed:
+        return "in_extremis", f"No load is fed. {lost}"
+    if sagging := next((stress for stress in stresses if stress.short_of_power), None):
+        return "in_extremis", f"Supply does not meet demand: {sagging.sentence}"
+    if stresses and outlook.lost:
+        return "in_extremis", f"{stresses[0].sentence}. {lost}"
+    if stresses:
+        return "emergency", stresses[0].sentence
+    if outlook.lost:
+        return "restorative", lost
+    if outlook.exposures:
+        worst = outlook.exposures[0]
+        return "alert", f"Losing {worst['part']} would now drop {_some(worst['loads'])}"
+    for fault in faults:
+        if fault["kind"] in ("limit", "unexplained") or outlook.impacts.get(fault["id"], {}).get("at_risk"):
+            return "alert", fault["summary"]
+    if not outlook.fed:
+        return "normal", "No load is switched on"
+    return "normal", "No load is cut off, no rating is exceeded and no redundancy is lost"
+
+
+def _some(loads: Sequence[str]) -> str:
+    more = len(loads) - _NAMED_LOADS
+    return ", ".join(loads[:_NAMED_LOADS]) + (f" and {more} more" if more > 0 else "")

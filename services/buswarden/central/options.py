@@ -1,0 +1,20 @@
+"""How central is run."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    host: str = "127.0.0.1"
+    port: int = 8000
+    data: Path | None = None
+    """Where the history lives. Without it, in memory."""
+    probe: bool = False
+    token: str | None = field(default=None, repr=False)
+    """Without one, every write is refused."""
+    protect_reads: bool = False
+    allowed_hosts: tuple[str, ...] = ()
+    """Domain names by which browsers may reach it."""
+    telemetry_bytes: int = 256 << 20
+    backlog_bytes: int = 64 << 20

@@ -1,0 +1,26 @@
+"""Chores that must stay a small share of the work, however large the system."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Pace:
+    """A chore is due once something has changed, but no sooner than `interval` and `share` allow."""
+
+    def __init__(self, interval: float, share: float) -> None:
+        self._interval, self._share = interval, share
+        self._last = self._cost = 0.0
+        self.changed = False
+
+    def due(self, *, urgent: bool = False) -> bool:
+        rest = max(0.0 if urgent else self._interval, self._cost / self._share)
+        return self.changed and time.monotonic() - self._last >= rest
+
+    @contextmanager
+    def doing(self) -> Iterator[None]:
+        started, self.changed = time.thread_time(), False
+        try:
+            yield
+        finally:
+            self._cost, self._last = time.thread_time() - started, time.monotonic()

@@ -1,0 +1,92 @@
+"""Running central."""
+
+import asyncio
+import errno
+import logging
+import socket
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+
+import uvicorn
+
+from buswarden.central.api.app import build_app
+from buswarden.central.history.database import Database
+from buswarden.central.options import Options
+from buswarden.central.site import Site
+from buswarden.errors import InputError
+from buswarden.messages.topics import Topics
+from buswarden.topology import Topology
+from buswarden.transport.link import Link
+from buswarden.transport.settings import BrokerSettings
+
+__all__ = ["Options", "serve"]
+
+log = logging.getLogger(__name__)
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals belong to whoever runs the event loop."""
+        yield
+
+
+async def serve(
+    topology: Topology,
+    broker: BrokerSettings,
+    options: Options,
+    ready: asyncio.Event | None = None,
+    on_frame: Callable[[float], None] | None = None,
+) -> None:
+    """Runs until cancelled. `ready` is set once REST is served and the broker is subscribed to.
+
+    `on_frame` is told the latest frame's time, once its events and commands are on their way.
+    """
+    if options.protect_reads and not options.token:
+        raise InputError("reads cannot be protected without a token; set BUSWARDEN_TOKEN")
+    link = Link(broker, Topics(topology.name), "central")
+    with (
+        _listen(options) as listener,
+        closing(Database(options.data)) as database,
+        ThreadPoolExecutor(1, "diagnosis") as worker,
+    ):
+        site = Site(topology, options, link, database, worker)
+        app = build_app(site, options)
+        server = _Server(uvicorn.Config(app, log_config=None, lifespan="off", timeout_graceful_shutdown=2))
+        async with link:
+            serving = asyncio.create_task(server.serve([listener]))
+            announcing = asyncio.create_task(_announce(site, ready))
+            try:
+                await site.run(on_frame)
+            finally:
+                announcing.cancel()
+                server.should_exit = True
+                await serving
+                await site.stop()
+
+
+async def _announce(site: Site, ready: asyncio.Event | None) -> None:
+    options = site.options
+    log.info("serving", extra={"site": site.topology.name, "host": options.host, "port": options.port})
+    if not options.data:
+        log.info("no --data folder, so the history ends with this process")
+    if not options.token:
+        log.info("no BUSWARDEN_TOKEN, so every write will be refused")
+    await site.link.connected.wait()
+    if ready:
+        ready.set()
+
+
+def _listen(options: Options) -> socket.socket:
+    family = socket.AF_INET6 if ":" in options.host else socket.AF_INET
+    try:
+        listener = socket.create_server((options.host, options.port), family=family)
+    except OSError as error:
+        cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise InputError(f"cannot listen on {options.host} port {options.port}: {cause}") from None
+    except (TypeError, UnicodeError):
+        raise InputError(f"cannot listen on {options.host!r}: it is not a host name") from None
+    # Accepted sockets inherit it; asyncio sets it only on those whose protocol is spelt out.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

@@ -1,0 +1,175 @@
+"""Central on the event loop: the broker on one side, the diagnosing thread on the other."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import suppress
+
+from pydantic import ValidationError
+
+from buswarden.central.history.database import Database
+from buswarden.central.intake.drops import Drops
+from buswarden.central.neighbours import Neighbours
+from buswarden.central.options import Options
+from buswarden.central.plant_remote import PlantRemote
+from buswarden.central.supervision import News, Supervision
+from buswarden.central.timings import Timings
+from buswarden.central.views import Views
+from buswarden.messages.operators import FaultList, OperatorAction, Remark, SiteEvent, SiteFault
+from buswarden.messages.status import LastSeq, sequence_topic
+from buswarden.topology import Topology
+from buswarden.transport.inbox import Inbox, Received
+from buswarden.transport.link import Link
+
+log = logging.getLogger(__name__)
+
+LARGEST_MESSAGE = 1 << 20
+_BATCH = 2000
+# Seconds: how often an idle site looks at its timers, and how long messages gather between turns.
+_IDLE, _GATHER = 0.03, 0.004
+
+
+class Site:
+    """What the routes read and act on."""
+
+    def __init__(
+        self, topology: Topology, options: Options, link: Link, database: Database, worker: Executor
+    ) -> None:
+        """`worker` must have a single thread."""
+        self.topology, self.options, self.link, self.database = topology, options, link, database
+        self.timings = Timings()
+        self.supervision = supervision = Supervision(topology, options, database, self.timings)
+        self.journal, self.tape = supervision.journal, supervision.tape
+        self.inbox = Inbox(options.backlog_bytes)
+        self.refused = Drops()
+        """What never reached the diagnosing thread, which keeps its own count."""
+        self.neighbours = Neighbours(topology.unit_by_id)
+        self.plant = PlantRemote(link, self.neighbours)
+        self.faults: list[SiteFault] = supervision.ledger.having("active")
+        self.views = Views.before_any_frame()
+        self.seq = supervision.ledger.seq
+        self.revision = self.messages = 0
+        self.shed_at: float | None = None
+        self._worker = worker
+        self._unit_of = {f"{unit.id}.{port}": unit.id for unit in topology.units for port in unit.ports}
+        self._was_connected = self._had_outage = False
+
+        topics = link.topics
+        # First, so that the retained value is here before any telemetry can make an event.
+        link.subscribe(sequence_topic(topics), self._hear_sequence, qos=1)
+        link.subscribe(topics.status(), self.neighbours.hear_status, qos=1)
+        link.subscribe(topics.monitors(), self.neighbours.hear_monitor)
+        link.subscribe(topics.alarms(), self._hear_alarms, qos=1)
+        # QoS 0: a broker lets few QoS 1 messages be in flight, and drops a burst that queues behind them.
+        link.subscribe(topics.telemetry(), self._hear_telemetry)
+        link.retain(topics.faults, FaultList(faults=self.faults))
+        for event in supervision.unpublished():
+            link.deliver(topics.events, event)
+
+    async def run(self, on_frame: Callable[[float], None] | None) -> None:
+        supervision, shed, connections = self.supervision, 0, 0
+        while True:
+            batch = await self.inbox.take(_BATCH, _IDLE)
+            backlog, now = len(self.inbox), time.monotonic()
+            self._watch_link()
+            interrupted = self.link.connections > connections and self._had_outage
+            if self.inbox.shed > shed:
+                self.refused.add("shed", "the oldest telemetry", self.inbox.shed - shed)
+                self.shed_at, interrupted = now, True
+            shed, connections = self.inbox.shed, self.link.connections
+            if interrupted:
+                self._worker.submit(supervision.intake.framer.interrupt, batch[0].at if batch else now)
+            frames = supervision.frames
+            news = await self._work(supervision.turn, batch, None if backlog else now)
+            if on_frame and supervision.frames > frames and supervision.time is not None:
+                on_frame(supervision.time)
+            if news.events and supervision.data_at and batch:
+                self.timings.verdict.observe(time.monotonic() - supervision.data_at)
+            if news.events and supervision.online:
+                # The chores would compete with sending them.
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_IDLE):
+                        await self.link.flush()
+            if supervision.has_chores:
+                await self._work(supervision.chores)
+            if batch and not backlog:
+                await asyncio.sleep(_GATHER)
+
+    async def stop(self) -> None:
+        await self._work(self.supervision.chores, True)
+
+    async def act(self, action: OperatorAction, fault_id: str, remark: Remark) -> SiteFault:
+        news = await self._work(self.supervision.act, action, fault_id, remark)
+        return news.events[-1]["fault"]
+
+    async def _work(self, job: Callable[..., News], *arguments: object) -> News:
+        """What the job stored is published, in order, even if the caller is cancelled meanwhile."""
+        loop = asyncio.get_running_loop()
+
+        def run() -> News:
+            news = job(*arguments)
+            loop.call_soon_threadsafe(self._publish, news)
+            return news
+
+        return await loop.run_in_executor(self._worker, run)
+
+    def _publish(self, news: News) -> None:
+        link, topics = self.link, self.link.topics
+        for event in news.events:
+            self.seq = event["seq"]
+            link.deliver(topics.events, event)
+            _log(event)
+        if news.events:
+            link.retain(sequence_topic(topics), LastSeq(seq=self.seq))
+        if news.faults is not None and news.faults != self.faults:
+            self.faults = news.faults
+            self.revision += 1
+            link.retain(topics.faults, FaultList(faults=self.faults))
+        for command in news.commands if self.options.probe else ():
+            link.deliver(topics.commands(self._unit_of.get(command.target, command.target)), command)
+            log.info("command", extra=command.model_dump())
+        if news.views:
+            self.views = news.views
+            self.revision += 1
+            link.publish(topics.estimates, news.views.estimates_json)
+
+    def _watch_link(self) -> None:
+        self.supervision.online = connected = self.link.connected.is_set()
+        if self._was_connected and not connected:
+            self.neighbours.lose_touch()
+        self._was_connected = connected
+        self._had_outage |= self.link.trouble is not None or self.link.connections > 1
+
+    def _hear_sequence(self, message: Received) -> None:
+        with suppress(ValidationError):
+            seq = LastSeq.model_validate_json(message.payload).seq if message.retained else 0
+            self._worker.submit(self.supervision.carry_on_from, seq)
+
+    def _hear_telemetry(self, message: Received) -> None:
+        self.messages += 1
+        if message.retained:
+            self.refused.add("retained", message.leaf)
+        elif self._admit(message):
+            self.inbox.put(message)
+
+    def _hear_alarms(self, message: Received) -> None:
+        if self._admit(message):
+            self.inbox.keep(message)
+
+    def _admit(self, message: Received) -> bool:
+        if message.leaf not in self.topology.unit_by_id:
+            self.refused.add("unknown_unit", message.leaf)
+        elif len(message.payload) > LARGEST_MESSAGE:
+            self.refused.add("too_large", message.leaf)
+        else:
+            return True
+        return False
+
+
+def _log(event: SiteEvent) -> None:
+    fault = event["fault"]
+    level = logging.DEBUG if event["event"] in ("suspected", "dismissed") else logging.INFO
+    where = {"fault": fault["id"], "kind": fault["kind"], "location": fault["location"]}
+    log.log(level, event["event"], extra={"seq": event["seq"], "time": event["time"], **where})

@@ -1,0 +1,193 @@
+"""Messages in, stored events out. One thread runs all of this, away from MQTT and REST."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from buswarden.central.diagnostician import Diagnostician
+from buswarden.central.history.database import Database
+from buswarden.central.history.journal import Journal, Selection
+from buswarden.central.history.tape import Tape
+from buswarden.central.intake.frames import Frame
+from buswarden.central.intake.intake import Intake
+from buswarden.central.ledger import Ledger
+from buswarden.central.options import Options
+from buswarden.central.pacing import Pace
+from buswarden.central.timings import Timings
+from buswarden.central.views import Views
+from buswarden.errors import InputError
+from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
+from buswarden.messages.wire import Command
+from buswarden.topology import Topology
+from buswarden.transport.inbox import Received
+
+_REPAIR_FRAMES = 30
+
+
+@dataclass
+class News:
+    """What is to be published. Its events are already stored."""
+
+    events: list[SiteEvent] = field(default_factory=list)
+    commands: list[Command] = field(default_factory=list)
+    faults: list[SiteFault] | None = None
+    views: Views | None = None
+
+
+class Supervision:
+    def __init__(self, topology: Topology, options: Options, database: Database, timings: Timings) -> None:
+        self._topology, self._database, self._timings = topology, database, timings
+        self.journal = journal = Journal(database)
+        if (site := journal.state("site")) not in (None, topology.name):
+            raise InputError(
+                f"{database.path}: this is the history of {site!r}; give each site its own folder"
+            )
+        self.intake = Intake(topology)
+        self.tape = Tape(database, topology, options.telemetry_bytes)
+        self.ledger = Ledger(journal.state("seq") or 0, journal.unclosed(), journal.fault)
+        if database.set_aside:
+            # How far the damaged file had counted is not known, but no site makes an event a millisecond.
+            self.carry_on_from(time.time_ns() // 1_000_000)
+        self.diagnostician = Diagnostician(topology, journal, lambda: self.ledger.seq, probe=options.probe)
+        self.frames = 0
+        self.time: float | None = None
+        self.data_at: float | None = None
+        """When the latest frame's last message arrived."""
+        self.online = False
+        self._held_from: int | None = journal.state("held_from")
+        self._last_time: float = journal.state("time") or 0.0
+        self._reconciled = False
+        self._file = database.set_aside
+        self._repairs: dict[str, int] = {}
+        self._news = News(faults=self.ledger.having("active"))
+        self._views, self._baseline, self._taping = Pace(0.2, 0.05), Pace(5.0, 0.02), Pace(1.0, 0.5)
+        self._eventful = False
+        self._store()
+
+    def unpublished(self) -> list[SiteEvent]:
+        """Events that an earlier run stored while it had no broker."""
+        return self.journal.events(Selection(after=self._held_from - 1), 10_000) if self._held_from else []
+
+    def carry_on_from(self, seq: int) -> None:
+        self.ledger.seq = max(self.ledger.seq, seq)
+
+    def turn(self, batch: Sequence[Received], idle_at: float | None) -> News:
+        """`idle_at` is the time now, if no more messages are waiting."""
+        for frame in self.intake.frames(batch, idle_at):
+            self._report_alarms(frame.tick)
+            self._diagnose(frame)
+        self._report_alarms(self.intake.framer.open_ticks[0] - 1)
+        self._news.events += self.ledger.expire_shelves(self._last_time, time.time())
+        return self._deliver()
+
+    def act(self, action: OperatorAction, fault_id: str, remark: Remark) -> News:
+        self._news.events.append(self.ledger.act(action, fault_id, remark, self._last_time, time.time()))
+        if action == "marked_repaired":
+            self._check_repair(fault_id)
+        return self._deliver()
+
+    @property
+    def has_chores(self) -> bool:
+        self._baseline.changed |= self._database.write_trouble is not None  # So that the disk is tried again.
+        due = any(pace.due(urgent=self._eventful) for pace in (self._views, self._baseline, self._taping))
+        return due or self._file_replaced or self._held_events_sent
+
+    @property
+    def _file_replaced(self) -> bool:
+        return self._file != self._database.set_aside
+
+    @property
+    def _held_events_sent(self) -> bool:
+        return self.online and self._held_from is not None
+
+    def chores(self, last: bool = False) -> News:
+        """Whatever can wait until the verdicts are out."""
+        urgent, self._eventful = self._eventful, False
+        if last or self._baseline.due(urgent=urgent) or self._file_replaced or self._held_events_sent:
+            self._save_baseline()
+        if last or urgent or self._taping.due():
+            with self._taping.doing():
+                self.tape.flush()
+        if self._views.due(urgent=urgent):
+            with self._views.doing(), self.diagnostician.surviving():
+                engine = self.diagnostician.engine
+                self._news.views = Views(engine.state(), engine.estimates())
+                if self.ledger.follow(self.diagnostician.faults()):
+                    self._news.faults = self.ledger.having("active")
+        return self._deliver()
+
+    def _save_baseline(self) -> None:
+        if self._file_replaced:
+            self._file = self._database.set_aside
+            self.journal.adopt(self.ledger.having("active"), self.ledger.seq)
+        if self._held_events_sent:
+            self._held_from = None
+        with self._baseline.doing():
+            if self.frames:
+                self.diagnostician.save_baseline()
+            self._store()
+
+    def _report_alarms(self, next_tick: float) -> None:
+        for unit, alarms in self.intake.alarms.release(next_tick):
+            self.diagnostician.report_alarms(unit, alarms)
+
+    def _diagnose(self, frame: Frame) -> None:
+        started, diagnostician, news = time.perf_counter(), self.diagnostician, self._news
+        if not self._reconciled:
+            self._reconcile(frame.time)
+        if (found := diagnostician.step(frame)) is None:
+            self._reconciled = self._views.changed = False
+            return
+        self.frames += 1
+        self.time = self._last_time = frame.time
+        if np.isfinite(frame.samples).any():
+            self.data_at, self._views.changed = frame.last_at, True
+        self.tape.append(frame.time, frame.samples, frame.unit_times, found.estimates, found.statistics)
+        for event in found.events:
+            news.events.append(recorded := self.ledger.record(event, time.time()))
+            if recorded["fault"]["vetted_at"] is not None:
+                self.tape.mark(recorded["fault"]["id"])
+            if recorded["fault"]["status"] != "active":
+                self._repairs.pop(recorded["fault"]["id"], None)
+        for fault_id in [each for each, deadline in self._repairs.items() if deadline <= self.frames]:
+            del self._repairs[fault_id]
+            news.events += self.ledger.refute_repair(fault_id, frame.time, time.time())
+        news.commands += found.commands
+        self._baseline.changed = self._taping.changed = True
+        self._timings.frame.observe(time.perf_counter() - started)
+
+    def _reconcile(self, now: float) -> None:
+        """After a restart: close what the engine did not get back, and go on checking repairs."""
+        self._reconciled = True
+        followed = {fault["id"] for fault in self.diagnostician.faults()}
+        for fault in [*self.ledger.having("suspected"), *self.ledger.having("active")]:
+            if fault["id"] not in followed:
+                why = "diagnosis restarted without it; if it is still there, it will be found again"
+                self._news.events.append(self.ledger.abandon(fault, why, now, time.time()))
+            elif fault["repair"] and fault["repair"]["outcome"] == "checking":
+                self._check_repair(fault["id"])
+
+    def _check_repair(self, fault_id: str) -> None:
+        self.diagnostician.mark_repaired(fault_id)
+        settling = math.ceil(self._topology.settle / self._topology.period)
+        self._repairs[fault_id] = self.frames + settling + _REPAIR_FRAMES
+
+    def _deliver(self) -> News:
+        if events := self._news.events:
+            if not self.online:
+                self._held_from = self._held_from or events[0]["seq"]
+            self._store(events)
+            self.ledger.forget_closed()
+            self._news.faults, self._eventful = self.ledger.having("active"), True
+        news, self._news = self._news, News()
+        return news
+
+    def _store(self, events: Sequence[SiteEvent] = ()) -> None:
+        own = {"site": self._topology.name, "seq": self.ledger.seq, "time": self._last_time}
+        own["held_from"] = self._held_from
+        checkpoint = self.diagnostician.take_checkpoint()
+        self.journal.write(events, checkpoint | {name: json.dumps(value) for name, value in own.items()})

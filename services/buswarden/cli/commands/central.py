@@ -1,0 +1,66 @@
+"""buswarden central"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from buswarden.cli.service import (
+    DEFAULT_BROKER,
+    BrokerOption,
+    api_token,
+    broker_settings,
+    run_service,
+    start_logging,
+)
+
+
+def command(
+    topology: Annotated[str, typer.Argument(envvar="BUSWARDEN_TOPOLOGY", help="A file or a shipped name.")],
+    broker: BrokerOption = DEFAULT_BROKER,
+    host: Annotated[str, typer.Option(envvar="BUSWARDEN_HOST", help="Address to serve on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(envvar="BUSWARDEN_PORT", min=1, max=65535, help="REST port.")] = 8000,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="BUSWARDEN_DATA_DIR", metavar="DIR", help="Folder for the history; else in memory."
+        ),
+    ] = None,
+    probe: Annotated[
+        bool, typer.Option("--probe", envvar="BUSWARDEN_PROBE", help="Command probes, not just advise them.")
+    ] = False,
+    protect_reads: Annotated[
+        bool,
+        typer.Option("--protect-reads", envvar="BUSWARDEN_PROTECT_READS", help="Reads need the token too."),
+    ] = False,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            envvar="BUSWARDEN_ALLOW_HOST", metavar="NAME", help="A domain name that it is reached by."
+        ),
+    ] = None,
+    telemetry_mb: Annotated[
+        int,
+        typer.Option(envvar="BUSWARDEN_TELEMETRY_MB", min=0, max=10**7, help="Limit on stored telemetry."),
+    ] = 256,
+    backlog_mb: Annotated[
+        int, typer.Option(envvar="BUSWARDEN_BACKLOG_MB", min=1, help="Telemetry that may wait for diagnosis.")
+    ] = 64,
+) -> None:
+    """Diagnose live telemetry; serve the faults over MQTT and REST. Writes need BUSWARDEN_TOKEN."""
+    from buswarden.central.service import Options, serve
+    from buswarden.topology import Topology
+
+    start_logging()
+    options = Options(
+        host=host,
+        port=port,
+        data=data,
+        probe=probe,
+        token=api_token(),
+        protect_reads=protect_reads,
+        allowed_hosts=tuple(allow_host or ()),
+        telemetry_bytes=telemetry_mb << 20,
+        backlog_bytes=backlog_mb << 20,
+    )
+    run_service(serve(Topology.load(topology), broker_settings(broker), options))

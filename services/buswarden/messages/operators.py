@@ -1,0 +1,67 @@
+"""Faults and events as central publishes them: diagnosis, plus what operators have done."""
+
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import ConfigDict, Field, StringConstraints
+from typing_extensions import TypedDict
+
+from buswarden.messages.events import Fault, Probe
+from buswarden.messages.wire import Message
+
+FaultStatus = Literal["suspected", "active", "cleared", "dismissed"]
+OperatorAction = Literal["acknowledged", "shelved", "unshelved", "marked_repaired"]
+_LONGEST_SHELF = 30 * 86400
+
+
+class Remark(Message):
+    """Who acts, and why."""
+
+    by: Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"\S")]
+    comment: Annotated[str, StringConstraints(max_length=4000)] = ""
+
+
+class ShelveRemark(Remark):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    seconds: Annotated[float, Field(gt=0, le=_LONGEST_SHELF, strict=True)]
+    """For how long, on the wall clock."""
+
+
+class Signature(TypedDict):
+    by: str
+    comment: str
+    at: float
+    """Unix time on central's wall clock."""
+
+
+class Shelf(Signature):
+    until: float
+
+
+class Repair(Signature):
+    outcome: Literal["checking", "confirmed", "refuted"]
+
+
+class SiteFault(Fault):
+    status: FaultStatus
+    cleared_at: float | None
+    acknowledgement: Signature | None
+    shelf: Shelf | None
+    repair: Repair | None
+
+
+class SiteEvent(TypedDict):
+    seq: int
+    time: float
+    event: str
+    fault: SiteFault
+    at: float
+    """Unix time on central's wall clock."""
+    probe: NotRequired[Probe]
+    operator: NotRequired[Signature]
+    note: NotRequired[str]
+    """Why central made this event, when neither the data nor an operator did."""
+
+
+class FaultList(TypedDict):
+    faults: list[SiteFault]

@@ -1,0 +1,109 @@
+"""Bodies of central's answers."""
+
+from typing import Any
+
+from typing_extensions import TypedDict
+
+from buswarden.messages.operators import FaultList, SiteEvent
+from buswarden.messages.state import Estimate
+
+
+class Problem(TypedDict):
+    """RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+class EventPage(TypedDict):
+    events: list[SiteEvent]
+    next: int | None
+    """Pass it as `after` (`before`, when newest first) for the next page. Null on the last."""
+
+
+class FaultPage(FaultList):
+    next: int | None
+    """Pass it as `before` for the next page. Null on the last."""
+
+
+class Estimates(TypedDict):
+    time: float | None
+    estimates: dict[str, Estimate]
+
+
+class Trace(TypedDict):
+    measured: list[float | None]
+    """After `scale` and `zero`."""
+    estimated: list[float | None]
+
+
+class Series(TypedDict):
+    """Every list has one entry a frame."""
+
+    time: list[float]
+    channels: dict[str, Trace]
+    statistic: list[float | None]
+    threshold: list[float | None]
+
+
+class Condition(TypedDict):
+    """Trouble with the supervisor itself, not with the power system."""
+
+    name: str
+    detail: str
+
+
+class Dropped(TypedDict):
+    count: int
+    latest: str
+    """The unit, and the channel if it was one value."""
+
+
+class Health(TypedDict):
+    site: str
+    ready: bool
+    conditions: list[Condition]
+    seq: int
+    """Of the latest event."""
+    revision: int
+    """Changes whenever the state, the estimates or the fault list may have."""
+    frames: int
+    time: float | None
+    """Of the latest frame."""
+    data_age: float | None
+    """Seconds since the latest frame's last message arrived."""
+    backlog: int
+    """Messages waiting."""
+    probe: bool
+    plant: bool
+    """Whether a simulated plant is online."""
+    services: dict[str, dict[str, Any]]
+    drops: dict[str, Dropped]
+
+
+class UnitAges(TypedDict):
+    units: dict[str, float | None]
+    """Seconds since each unit's last telemetry arrived."""
+
+
+class Monitors(TypedDict):
+    monitors: dict[str, dict[str, Any]]
+    """By unit: its latest message, and its `age` in seconds."""
+
+
+class Outcome(TypedDict):
+    status: str
+
+
+class ChannelPlace(TypedDict):
+    unit: str
+    port: str | None
+    quantity: str
+    measure: str
+    """voltage, current, flag or gauge."""
+
+
+class ChannelList(TypedDict):
+    channels: dict[str, ChannelPlace]

@@ -1,0 +1,140 @@
+"""Central is killed, or loses its disk."""
+
+import os
+import random
+import threading
+import time
+
+import pytest
+
+from support.broker import retained, wait_until
+from support.central import Central
+from support.rig import rig_topology
+
+KILLS = int(os.environ.get("BUSWARDEN_TEST_KILLS", "4"))
+EVENTS = "buswarden/rig/events"
+SEEN = {"by": "operator 1", "comment": "seen"}
+
+
+def raise_fault(central, feed, channel="BUS.L1.VIN"):
+    feed.send(30)
+    feed.biases[channel] = 3
+    central.reach(feed.send(10))
+    return next(fault for fault in central.faults() if fault["location"] == channel)
+
+
+@pytest.mark.timeout(240 + 20 * KILLS)
+def test_no_event_is_lost_or_repeated_across_kills(central, feed, client):
+    standing = raise_fault(central, feed)
+    central.write(f"faults/{standing['id']}/acknowledge", SEEN)
+    rng, done = random.Random(7), threading.Event()
+
+    def flap():
+        while not done.wait(0.005):
+            feed.biases["L2.IN.V"] = 3 * (feed.time // 20 % 2)
+            feed.send(1)
+
+    feeder = threading.Thread(target=flap)
+    feeder.start()
+    try:
+        for kill in range(KILLS):
+            heard = len(client.payloads(EVENTS))
+            if kill % 5 == 2:  # While it starts.
+                time.sleep(rng.uniform(0, 1.5))
+            else:
+                wait_until(lambda heard=heard: len(client.payloads(EVENTS)) > heard, "a new event")
+                time.sleep(rng.uniform(0, 0.3))
+            central.kill()
+            central.launch()
+    finally:
+        done.set()
+        feeder.join()
+    wait_until(lambda: central.status("/healthz") == 200)
+    feed.biases["L2.IN.V"] = 0
+    central.reach(feed.send(60))
+
+    stored, seen = central.events(), client.payloads(EVENTS)
+    assert [event["seq"] for event in stored] == list(range(1, len(stored) + 1))
+    assert [event["seq"] for event in seen] == sorted({event["seq"] for event in seen})
+    assert all(stored[event["seq"] - 1] == event for event in seen)
+    [fault] = central.faults()
+    assert (fault["id"], fault["acknowledgement"]["by"]) == (standing["id"], SEEN["by"])
+    assert len(central.events(fault=standing["id"], event="vetted")) == 1
+    assert {event["fault"]["location"] for event in central.events(event="vetted")} == {
+        "BUS.L1.VIN",
+        "L2.IN.V",
+    }
+
+
+def test_a_dead_central_shows_and_a_fault_repaired_meanwhile_clears(central, feed, broker, client):
+    fault = raise_fault(central, feed)
+    central.kill()
+    wait_until(lambda: client.latest("buswarden/rig/status/central") == {"online": False})
+    assert retained(broker.port, "buswarden/rig/status/central") == {"online": False}
+    feed.biases.clear()
+    central.start()
+    assert [each["id"] for each in central.faults()] == [fault["id"]]
+    central.reach(feed.send(1))
+    assert central.get("state")["startup"]["status"] == "agrees"  # It did not have to learn again.
+    central.reach(feed.send(40))
+    assert central.faults() == []
+    assert "note" not in central.events(event="cleared")[0]
+
+
+def test_seq_carries_on_without_a_history(tmp_path, broker, feed, client):
+    with Central(tmp_path, rig_topology(), broker.url, history=False) as central:
+        first = raise_fault(central, feed)
+        wait_until(lambda: client.payloads(EVENTS) == central.events())
+        central.kill()
+        feed.biases.clear()
+        second = raise_fault(central.start(), feed, "L2.IN.V")
+        wait_until(lambda: client.latest(EVENTS) == central.events()[-1])
+    numbers = [event["seq"] for event in client.payloads(EVENTS)]
+    assert numbers == sorted(set(numbers))
+    assert first["id"] != second["id"]
+
+
+def test_faults_of_an_earlier_topology_are_closed_with_a_reason(central, feed):
+    fault = raise_fault(central, feed)
+    central.stop()
+    text = central.topology.read_text()
+    central.topology.write_text(text.replace('"L3"', '"L4"').replace('"L1"', '"L0"'))
+    central.start().reach(feed.send(1, ["BAT", "L2"]))
+    assert "restarted" in central.events(fault=fault["id"], event="cleared")[0]["note"]
+    assert "BUS.L1.VIN" in central.http.get(f"/api/v1/faults/{fault['id']}/recording.csv").text
+
+
+def test_diagnosis_goes_on_with_a_full_disk_and_the_history_catches_up(central, feed, client):
+    resource = pytest.importorskip("resource")
+    if not hasattr(resource, "prlimit"):
+        pytest.skip("needs Linux, to refuse a running process's writes")
+    raise_fault(central, feed)
+    roomy = resource.prlimit(central.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(central.process.pid, resource.RLIMIT_FSIZE, (0, roomy[1]))
+    fault = raise_fault(central, feed, "L2.IN.V")
+    assert central.write(f"faults/{fault['id']}/acknowledge", SEEN).status_code == 200
+    assert "history_unwritable" in central.conditions()
+    events = central.events()
+    wait_until(lambda: client.payloads(EVENTS) == events)
+
+    resource.prlimit(central.process.pid, resource.RLIMIT_FSIZE, roomy)
+    wait_until(lambda: "history_unwritable" not in central.conditions())
+    central.kill()
+    assert central.start().events() == events
+
+
+def test_a_damaged_history_is_kept_and_reported(central, feed, broker):
+    raise_fault(central, feed)
+    last = central.events()[-1]["seq"]
+    central.kill()
+    file = central.data / "history.sqlite3"
+    damaged = file.read_bytes()[:4096] + b"\xff" * (file.stat().st_size - 4096)
+    file.write_bytes(damaged)
+    broker.restart()  # So that nothing at all remembers the last seq.
+    feed.biases.clear()
+    central.start()
+    wait_until(feed.client.paho.is_connected)
+    raise_fault(central, feed, "L2.IN.V")
+    assert "history_damaged" in central.conditions()
+    assert central.events()[0]["seq"] > last
+    assert [kept.read_bytes() for kept in central.data.glob("history-damaged-*.sqlite3")] == [damaged]
