@@ -24,6 +24,7 @@ from buswarden.diagnosis.intake import Intake
 from buswarden.diagnosis.model.baseline import load_baseline, save_baseline
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.picture import Picture
+from buswarden.diagnosis.probes.prober import Prober
 from buswarden.diagnosis.verdicts.ledger import Ledger
 from buswarden.errors import InputError
 from buswarden.messages.events import Event, Fault
@@ -78,6 +79,7 @@ class Engine:
         self._bank, self._cases = Bank(model, ledger, testimony), Cases(model, ledger, testimony)
         self.estimator = Estimator(model)
         self._picture = Picture(model, ledger, self.estimator, self._switches)
+        self._prober = Prober(model, ledger, self._cases, self._signals, self.estimator, may_command=probe)
         self._alarmed_trips = False
 
     def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
@@ -96,6 +98,7 @@ class Engine:
         self._check_network(samples)
         self._check_equipment(samples)
         self.estimator.update()
+        self._prober.step(calm=not self._bank.violations)
         self._picture.samples = samples
         return self._ledger.take_events()
 
@@ -137,6 +140,7 @@ class Engine:
             self.model.reconfigure()
         self._bank.step(cases.vet, cases.rows_under_review())
         cases.publish_new()
+        self._bank.report_suspicions()
 
     def _check_equipment(self, samples: Floats) -> None:
         doubted = self._bank.doubted_rows
@@ -161,7 +165,7 @@ class Engine:
             record.doubted |= record.fault["id"] == fault_id
 
     def take_commands(self) -> list[Command]:
-        return []
+        return self._prober.take_commands()
 
     def faults(self) -> list[Fault]:
         return self._ledger.faults()
@@ -177,7 +181,7 @@ class Engine:
         return self._picture.state(self._agreement.startup)
 
     def statistics(self) -> dict[str, tuple[float, float]]:
-        """By fault id: sigmas by which the latest sample is beyond the tolerance, and the most that is healthy."""
+        """By fault id: sigmas by which the latest sample is beyond tolerance, and the healthy limit."""
         records = self._ledger.records
         found = (
             (records[case.key], case.watch.statistic()) for case in self._cases.open if case.key in records
@@ -191,6 +195,7 @@ class Engine:
             "ledger": self._ledger.snapshot(),
             "cases": self._cases.snapshot(),
             "trips": self._trips.snapshot(),
+            "probe": self._prober.snapshot(),
         }
         return saved | {"baseline": save_baseline(self.model)} if baseline else saved
 
@@ -206,3 +211,4 @@ class Engine:
         self._cases.restore(snapshot["cases"])
         self._trips.restore(snapshot["trips"])
         self._switches.restore()
+        self._prober.restore(snapshot["probe"])

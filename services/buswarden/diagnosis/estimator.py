@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.diagnosis.model.model import Model
-from buswarden.network.arrays import Flags, Floats, Ints, Sparse, with_data
+from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, with_data
 from buswarden.network.relations import Relations
 
 MEMORY = 32
@@ -44,21 +44,21 @@ class Solver:
         self.per_sigma[rows.measured[sensors]] = 1 / rows.noise[sensors]
 
     def _multipliers(self, values: Floats) -> Floats:
-        mismatch: Floats = self._parity @ values
+        mismatch = product(self._parity, values)
         return self._factor.solve(mismatch) if self._factor else mismatch
 
     def solve(self, values: Floats) -> Floats:
         return np.asarray(self._solution @ (values - self._weighted @ self._multipliers(values)))
 
     def impute(self, values: Floats, absent: Ints) -> None:
-        """Move the guesses at `absent` to where they pull on nothing, which is the same as leaving them out."""
+        """Move the guesses at `absent` to where they pull on nothing: the same as leaving them out."""
         if (key := absent.tobytes()) not in self._imputers:
             if len(self._imputers) >= _PATTERNS_KEPT:
                 self._imputers.clear()
             columns = self._parity[:, absent].toarray()
             pull = self._factor.solve(columns) if self._factor else columns
             self._imputers[key] = np.linalg.pinv(columns.T @ pull, 1e-12, hermitian=True) @ pull.T
-        values[absent] -= self._imputers[key] @ (self._parity @ values)
+        values[absent] -= self._imputers[key] @ product(self._parity, values)
 
     @cached_property
     def variances(self) -> tuple[Floats, Floats]:
@@ -148,7 +148,7 @@ class Estimator:
         return np.asarray(np.sqrt(noise * scale**2 / self.count + calibration + self._slack() ** 2 / 3))
 
     def innovations(self) -> Floats:
-        """By sensor: its reading less the prediction, in sigmas. NaN at a jump, where nothing was predicted."""
+        """By sensor: its reading less the prediction, in sigmas. NaN at a jump, which is not predicted."""
         assert self._solver is not None
         rows, sensors = self._model.rows, self._model.rows.sensor_count
         count = np.where(self._predicted_from > 0, self._predicted_from, np.nan)[rows.measured]
@@ -158,10 +158,8 @@ class Estimator:
 
     def _slack(self) -> Floats:
         """What each variable inherits from ratings that stand in for a sensor."""
-        solution = self._model.relations.solution
-        return np.asarray(
-            with_data(solution, np.abs(solution.data)) @ (self._model.slack * self._model.rows.soft)
-        )
+        model = self._model
+        return product(model.relations.solution_magnitude, model.slack * model.rows.soft)
 
     def _solver_for(self, relations: Relations) -> Solver:
         if (solver := self._solvers.get(relations)) is None:
@@ -170,7 +168,7 @@ class Estimator:
 
     def _without(self, solver: Solver, absent: Ints) -> tuple[Solver, Floats]:
         model, values = self._model, self._model.values.copy()
-        values[absent] = (model.rows.matrix @ self._mean)[absent]
+        values[absent] = product(model.rows.matrix, self._mean)[absent]
         if len(absent) <= _MOST_IMPUTED:
             solver.impute(values, absent)
             return solver, values

@@ -1,6 +1,6 @@
 """Array types."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,3 +58,12 @@ def dense_block(matrix: Sparse, rows: Ints) -> tuple[Floats, Ints]:
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
     result: Sparse = csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
     return result
+
+
+def absolute(matrix: Sparse) -> Sparse:
+    return with_data(matrix, np.abs(matrix.data))
+
+
+def product(matrix: Sparse, dense: Floats) -> Floats:
+    """`matrix @ dense`, with the type that it really has."""
+    return cast(Floats, matrix @ dense)

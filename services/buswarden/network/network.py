@@ -4,7 +4,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from buswarden.network.arrays import Flags, Ints, columns_of
+from buswarden.network.arrays import Flags, Ints, columns_of, product
 from buswarden.network.circuit import Circuit, Position
 from buswarden.network.islands import Connectivity, Islands
 from buswarden.network.relations import Relations
@@ -25,7 +25,9 @@ class Network:
         self.gap_rows = self._rows_at(Law.GAP, [switch.place for switch in circuit.switches])
         order = {unit.id: index for index, unit in enumerate(circuit.switchable)}
         self._unit_rows = np.flatnonzero(rows.of(Law.IDLE, Law.SUPPLY, Law.POWER))
-        self._unit_of_row = np.array([order[rows[row].unit] for row in self._unit_rows], dtype=np.intp)
+        self._unit_of_row = np.array(
+            [order[rows[row].unit] for row in self._unit_rows.tolist()], dtype=np.intp
+        )
         self.voltages_behind = self._voltages_behind_curved_rows()
         """For each row that is not linear: the nodes from whose voltage its value is worked out."""
         self.curved = np.zeros(len(rows), dtype=bool)
@@ -58,7 +60,7 @@ class Network:
         active = active.copy()
         while True:
             relations = Relations(self.rows, active)
-            leaning = np.abs(relations.solution) @ self.curved.astype(float) > 0
+            leaning = product(relations.solution_magnitude, self.curved.astype(float)) > 0
             known = relations.observable & ~leaning
             baseless = [
                 row for row, nodes in self.voltages_behind.items() if active[row] and not known[nodes].all()

@@ -42,7 +42,9 @@ def loss_slack(converter: Unit, given: float) -> float | None:
     if not isinstance(watts, tuple):
         return watts
     points = list(zip([output for output, _ in converter.losses or ()], watts, strict=False))
-    return float(np.interp(given, *zip(*points, strict=True))) if points else max(watts, default=None)
+    if not points:
+        return max(watts, default=None)
+    return float(np.interp(given, [output for output, _ in points], [slack for _, slack in points]))
 
 
 def current_ratio(converter: Unit, input_volts: float, output_volts: float) -> float:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from buswarden.network.arrays import Flags, Ints, Sparse, sparse_from_dicts, with_data
+from buswarden.network.arrays import Flags, Ints, Sparse, absolute, product, sparse_from_dicts
 from buswarden.network.elimination import eliminate
 from buswarden.network.rows import Rows
 
@@ -40,12 +40,16 @@ class Relations:
         self.own: Ints = np.flatnonzero(active & ~self.pivot)
         """The row that each relation checks, which also names it."""
         self.matrix: Sparse = self.errors[self.own]
-        self.magnitude = with_data(self.matrix, np.abs(self.matrix.data))
+        self.magnitude = absolute(self.matrix)
 
     @cached_property
     def by_row(self) -> Sparse:
         """For each row, the relations that it takes part in."""
         return self.matrix.T.tocsr()
+
+    @cached_property
+    def solution_magnitude(self) -> Sparse:
+        return absolute(self.solution)
 
     @cached_property
     def checked(self) -> Flags:
@@ -60,7 +64,7 @@ class Relations:
 
     def _solve_unmeasured(self) -> None:
         rows, unmeasured = self.rows, np.flatnonzero(~self.observable)
-        touching = np.abs(rows.matrix) @ (~self.observable).astype(float) > 0
+        touching = product(rows.magnitude, (~self.observable).astype(float)) > 0
         solved, used = eliminate(
             rows, np.flatnonzero(touching & self.active).tolist(), set(unmeasured.tolist())
         )

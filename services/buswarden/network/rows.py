@@ -12,7 +12,7 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from buswarden.network.arrays import Flags, Ints, sparse_from_dicts
+from buswarden.network.arrays import Flags, Ints, absolute, sparse_from_dicts
 from buswarden.network.circuit import Circuit, Consumer, Form, Line, Terminal, combine
 from buswarden.network.ratings import conductance, current_ratio, has_loss_model
 from buswarden.topology.channels import Channel
@@ -178,6 +178,7 @@ class Rows:
     def _tabulate(self) -> None:
         items, sensors = self.items, self.sensor_count
         self.matrix = sparse_from_dicts([row.form for row in items], self.circuit.variable_count)
+        self.magnitude = absolute(self.matrix)
         self.through = sparse_from_dicts([row.through for row in items], self.circuit.variable_count)
         self.law: Ints = np.array([row.law for row in items], dtype=np.intp)
         self.node: Ints = np.array([row.node for row in items], dtype=np.intp)
@@ -206,7 +207,7 @@ class Rows:
         self.shared_noise = np.column_stack(
             [self.noise * np.sqrt(shared) * (self.dimension == d) for d in (VOLTS, AMPERES)]
         )
-        """What each row takes from the noise that all voltage sensors share, and from that of all current sensors."""
+        """What each row takes from the noise that all voltage sensors share, and all current sensors."""
         self.doubt = np.hypot(
             self.noise, (self.offset + self.gain * nominal * (self.dimension == VOLTS)) / sqrt(3)
         )

@@ -65,7 +65,7 @@ class Unit(Part):
     tolerance: NonNegative | None = None
     """Relative bound on a supply's voltage or a load's draw; absolute bound on a converter's efficiency."""
     loss_tolerance: NonNegative | tuple[NonNegative, ...] | None = None
-    """Watts by which a converter's loss may differ on top of `tolerance`: one figure, or one a point of `losses`."""
+    """Watts by which a converter's loss may be off beyond `tolerance`: a figure, or one for each point."""
     voltage_tolerance: NonNegative | None = None
     """Relative bound on a converter's output voltage. Without it that voltage is a rating."""
     start_delay: NonNegative = 0.0

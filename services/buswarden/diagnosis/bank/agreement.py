@@ -8,7 +8,7 @@ from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.ledger import Ledger
 from buswarden.filters.consistency import consistency
 from buswarden.messages.state import Startup
-from buswarden.network.arrays import Floats, Ints, with_data
+from buswarden.network.arrays import Floats, Ints, absolute, product, with_data
 
 _STARTUP_SAMPLES, _EARLY_SAMPLES, _EARLY_INTERVAL, _LATER_INTERVAL = 12, 64, 4, 128
 _MOST_RELATIONS, _FEWEST_FOR_COLOUR = 256, 8
@@ -50,11 +50,15 @@ class Agreement:
         if self._frames != _STARTUP_SAMPLES * self._model.stride:
             return
         model = self._model
-        findings = [fault["summary"] for fault in self._ledger.faults()]
-        for quantity, scale in zip(_QUANTITIES, model.noise_scale.tolist(), strict=True):
-            if scale > 1:
+        findings = [
+            f"From the first frames: {fault['summary']}"
+            for fault in self._ledger.faults()
+            if fault["evidence"] and fault["evidence"][0]["trace"]
+        ]
+        for quantity, times in zip(_QUANTITIES, model.noise_scale.tolist(), strict=True):
+            if times > 1:
                 findings.append(
-                    f"The {quantity} sensors are {scale:.3g} times as noisy as `noise` says; going by what is seen"
+                    f"The {quantity} sensors are {times:.3g} times as noisy as declared; allowing for that"
                 )
         own, series, bound = self._standardised()
         scale = model.noise_scale[model.rows.dimension[own]]
@@ -90,8 +94,10 @@ class Agreement:
         sums = (matrix @ np.where(firm, history.values[slots, columns], np.nan).T).T
         # Skew around a real change is not noise, and frames in which nothing was sampled tell nothing.
         sums = sums[~np.isnan(sums).all(axis=1)]
-        noise = np.sqrt(with_data(matrix, matrix.data**2) @ rows.noise[columns] ** 2)
-        bound = np.abs(matrix) @ (rows.offset + rows.gain * np.abs(np.nan_to_num(model.level)))[columns]
+        noise = np.sqrt(product(with_data(matrix, matrix.data**2), rows.noise[columns] ** 2))
+        bound = product(
+            absolute(matrix), (rows.offset + rows.gain * np.abs(np.nan_to_num(model.level)))[columns]
+        )
         centre = column_medians(sums)
         spread = 3 * np.fmax(1.5 * column_medians(np.abs(sums - centre)), noise)
         return (

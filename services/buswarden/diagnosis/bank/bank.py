@@ -21,7 +21,7 @@ from buswarden.network.arrays import Ints, columns_of, entries
 _OWNER = "suspicion"
 # Bounds on the work of one frame; what is left over waits for the next.
 _MOST_EXAMINED, _MOST_CLUSTERS, _MOST_PASSES, _MOST_EVIDENCE = 120, 8, 8, 4
-_JUMP_SIGMAS = 8.0
+_FAR_OFF = 6.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +43,7 @@ class Bank:
         self.violations: list[Violation] = []
         """Those that no vetted fault explains yet."""
         self.doubted_rows: set[int] = set()
+        self._unconfirmed: list[list[Violation]] = []
         self._suspicions: dict[Key, set[int]] = {}
 
     def step(self, vet: Callable[[Verdict, Key | None], None], under_review: set[int]) -> None:
@@ -66,7 +67,7 @@ class Bank:
             picked, clusters = self.screen.take_fresh(), []
         self.violations = [v for v in self.violations if self._place(v.own) is not None]
         self.doubted_rows = set(self._rows_of(self.violations).tolist())
-        self._report_suspicions(clusters)
+        self._unconfirmed = clusters
 
     def _place(self, own: int) -> int | None:
         owners = self._model.relations.own
@@ -139,7 +140,9 @@ class Bank:
         owners = {violation.own for violation in cluster}
         return next((key for key, earlier in self._suspicions.items() if earlier & owners), None)
 
-    def _report_suspicions(self, clusters: list[list[Violation]]) -> None:
+    def report_suspicions(self) -> None:
+        """Call once this frame's verdicts are published, as each takes over its suspicion's id."""
+        clusters, self._unconfirmed = self._unconfirmed, []
         standing: dict[Key, set[int]] = {}
         for cluster in clusters:
             key = self._suspicion_for(cluster)
@@ -154,18 +157,7 @@ class Bank:
         self._suspicions = standing
 
     def _worth_telling(self, cluster: list[Violation]) -> bool:
-        """One odd frame is news only if a lone sensor jumped: when several did, it is most likely skew."""
+        """One odd frame is likely skew, unless it is far off and no switch has just moved."""
         if any(violation.samples > 1 for violation in cluster):
             return True
-        model, sensors = self._model, self._model.rows.sensor_count
-        if model.history.count < 2:
-            return False
-        previous = model.history.values[model.history.slots(2)[0], :sensors]
-        jumped = np.flatnonzero(
-            np.abs(model.values[:sensors] - previous) > _JUMP_SIGMAS * model.rows.noise[:sensors]
-        )
-        return (
-            len(jumped) == 1
-            and int(jumped[0]) in self._rows_of(cluster)
-            and model.switched_at < model.frame - 1
-        )
+        return cluster[0].statistic > _FAR_OFF and self._model.switched_at < self._model.frame - 1

@@ -73,12 +73,12 @@ class Scene:
         history = self.model.history
         slots = history.slots()
         # The frame just before the onset may already hold a part of the change.
-        earlier = slots[history.frames[slots] < history.frames[self._window[0]] - 1]
+        earlier: Ints = slots[history.frames[slots] < history.frames[self._window[0]] - 1]
         return earlier[-_SAMPLES_JUST_BEFORE * self.model.stride :]
 
     def _earlier(self, columns: Ints) -> Floats:
         if self._landmark is not None:
-            return self.model.landmarks.values[self._landmark, columns][None, :]
+            return np.atleast_2d(self.model.landmarks.values[self._landmark, columns])
         return self.model.history.values[self._before[:, None], columns]
 
     def quantity(self, form: Form, relaxed: int | None = None, error: float = 0.0) -> Quantity | None:
@@ -105,9 +105,9 @@ class Scene:
         return found.now if found else float(self.circuit.nominal[node] * self.model.islands.supplied[node])
 
     def movement_of(self, sensor: int, error: float, sigma: float) -> float:
-        """Log-odds from the sensor's own record: a faulty sensor jumped by its error, since the truth is usually still.
+        """Log-odds from the sensor's own record: a faulty one jumped by its error.
 
-        It is kept modest, because the truth can move as well.
+        They are kept modest, because the truth is usually still but can move as well.
         """
         columns = np.array([sensor])
         earlier, recent = self._earlier(columns)[:, 0], self.model.history.values[self._window, sensor]

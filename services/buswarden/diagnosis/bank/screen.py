@@ -4,7 +4,7 @@ import numpy as np
 
 from buswarden.diagnosis.model.history import SUSPENDED, column_medians
 from buswarden.diagnosis.model.model import Model
-from buswarden.network.arrays import Floats, Ints, with_data
+from buswarden.network.arrays import Floats, Ints, product, with_data
 from buswarden.network.relations import Relations
 from buswarden.network.rows import Law
 
@@ -31,7 +31,6 @@ class Screen:
         self._own, self._signature = _NONE, np.zeros(0)
         self._baseline, self._cusum = np.zeros(0), np.zeros((2, 0))
         self._fresh = _NONE
-        self.residual: Floats = np.zeros(0)
 
     def test(self) -> Ints:
         """The relations to look at in this frame, the worst first."""
@@ -39,7 +38,7 @@ class Screen:
         relations = self.follow()
         if model.frame % _FRAMES_BETWEEN_REFRESHES == 0:
             self._refresh()
-        self.residual = residual = relations.matrix @ model.values
+        residual = product(relations.matrix, model.values)
         slack = self._slack @ model.slack
         excess = (self._sides * residual - self._edges - slack) * self._per_sigma
         change = np.minimum(np.maximum(residual - self._baseline, self._clip[0]), self._clip[1])
@@ -68,7 +67,7 @@ class Screen:
         relations = self._model.relations
         if relations is self._relations:
             return relations
-        signature = relations.matrix @ self._fingerprint
+        signature = product(relations.matrix, self._fingerprint)
         _, new, old = np.intersect1d(relations.own, self._own, assume_unique=True, return_indices=True)
         same = np.abs(signature[new] - self._signature[old]) < 1e-9
         baseline, cusum = np.full(len(signature), np.nan), np.zeros((2, len(signature)))
@@ -110,7 +109,7 @@ class Screen:
         self._slack.eliminate_zeros()
         offsets = magnitude.data * rows.offset[magnitude.indices]
         self._wander = np.maximum.reduceat(offsets, magnitude.indptr[:-1]) if len(offsets) else offsets
-        self._offsets = magnitude @ rows.offset
+        self._offsets = product(magnitude, rows.offset)
         self._rate = 1 / (_MEMORY * self._model.stride)
         self._refresh()
 
@@ -125,6 +124,6 @@ class Screen:
             level, moved = np.nan_to_num(level), np.nan_to_num(moved)
             np.copyto(self._usual_level, level, where=np.isnan(self._usual_level))
         self._usual_level += moved * (self._rate * _FRAMES_BETWEEN_REFRESHES)
-        bound = self._offsets + magnitude @ (model.rows.gain * np.abs(level))
+        bound = self._offsets + product(magnitude, model.rows.gain * np.abs(level))
         allowance = self._wander + magnitude @ (model.rows.gain * np.abs(moved))
         self._edges = np.fmin(self._sides * self._baseline + allowance, bound)

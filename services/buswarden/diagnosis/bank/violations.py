@@ -83,7 +83,7 @@ class Samples:
     def beyond(self, deviation: Floats, allowed: Floats) -> Floats:
         """In sigmas. Skew can excuse an excess, but is no evidence of health."""
         excess = deviation - allowed
-        return np.maximum(excess - self.skew, np.minimum(excess, 0.0)) / self.noise
+        return np.asarray(np.maximum(excess - self.skew, np.minimum(excess, 0.0)) / self.noise)
 
 
 def examine(excerpt: Excerpt, index: int, own: int) -> Violation | None:

@@ -9,6 +9,7 @@ from buswarden.diagnosis.bank.scene import Witnesses
 from buswarden.diagnosis.cases import review
 from buswarden.diagnosis.cases.case import Case
 from buswarden.diagnosis.cases.position import SwitchWatch
+from buswarden.diagnosis.cases.readout import Readout
 from buswarden.diagnosis.cases.row_watch import LawWatch, UnexplainedWatch
 from buswarden.diagnosis.cases.sensor_watch import SensorWatch
 from buswarden.diagnosis.model.model import Model
@@ -61,7 +62,7 @@ class Cases:
         self.open.append(case)
 
     def publish_new(self) -> None:
-        """Call once the model holds this frame's new faults, so that each is first published under its own name."""
+        """Call once the model holds this frame's new faults, so that each watch can name its own."""
         for case in self.open:
             if case.published is None:
                 case.watch.is_repaired(doubted=False)
@@ -101,6 +102,7 @@ class Cases:
     def advise(self, case: Case, advice: str | None) -> None:
         if advice != case.finding.advice:
             case.finding = replace(case.finding, advice=advice)
+            self._publish(case)
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -137,7 +139,9 @@ class Cases:
         age, rest = divmod(model.frame - case.opened, model.stride)
         if not rest and age in _SECOND_LOOKS and ranked(old)[0][1] < _SURE:
             return review.with_more_frames(model, self._witnesses, case)
-        return review.by_course(case)
+        if (kept := review.by_course(case)) is old and isinstance(case.watch, LawWatch | SensorWatch):
+            return review.by_operating_point(model, case, case.watch.readout)
+        return kept
 
     def _revise(self, case: Case, explanations: list[Explanation]) -> bool:
         """Returns whether another explanation has taken the lead."""
@@ -150,7 +154,8 @@ class Cases:
             self._lift(case)
         else:
             explanations[0] = replace(old[0], weight=explanations[0].weight)
-        case.finding, case.drives = replace(case.finding, explanations=explanations), []
+        advice = case.finding.advice if len(ranked(explanations)) > 1 else None
+        case.finding, case.drives = replace(case.finding, explanations=explanations, advice=advice), []
         if overtaken:
             self._apply(case)
         return overtaken
@@ -162,9 +167,6 @@ class Cases:
             case.finding = replace(
                 case.finding, explanations=[watch.explanation, *case.finding.explanations[1:]]
             )
-        if len(case.finding.explanations) > 1 and isinstance(watch, LawWatch | SensorWatch):
-            if self._revise(case, review.by_operating_point(self._model, case, watch.readout)):
-                self._model.reconfigure()
         if case.finding is not case.published:
             case.published = case.finding
             if self._is_a_fault(case.finding.explanations[0]):
@@ -185,16 +187,17 @@ class Cases:
             model.stuck[switch] = Position.OPEN if leader.kind == "switch_stuck_open" else Position.CLOSED
             case.watch = SwitchWatch(model, leader, switch)
             return
+        sudden = case.verdict is None or case.verdict.lead.sudden
         model.relaxed.update((row, *case.also_relax))
         if leader.kind.startswith("sensor_"):
             episode = sum(
                 failed == row and model.clock - when < _EPISODE_MEMORY for when, failed in self._episodes
             )
-            case.watch = SensorWatch(model, leader, row, case.onset, episode)
+            case.watch = SensorWatch(model, leader, Readout(model, row, case.onset, sudden=sudden), episode)
         elif leader.kind == "unexplained":
             case.watch = UnexplainedWatch(model, leader, [row, *case.also_relax])
         else:
-            case.watch = LawWatch(model, leader, row, case.onset)
+            case.watch = LawWatch(model, leader, Readout(model, row, case.onset, sudden=sudden))
         if leader.kind == "source_failure" and leader.error < 0:
             model.failed.add(leader.unit)
 

@@ -12,6 +12,7 @@ from buswarden.network.arrays import Flags, Floats
 _SIGMAS, _CLEARLY_BETTER = 5.0, 25.0
 _NOISY, _NOISE_WINDOW = 2.0, 64
 _FEWEST_FOR_A_TREND = 5
+_WEIGHT_OF_A_LONG_MEAN = 16
 _SHARE_OF_ITSELF = 0.25
 _WRONG_FACTORS = (-1.0, 1e3, -1e3, 1e-3, 1e6)
 
@@ -25,7 +26,14 @@ class Course:
     """The latest samples have left this course."""
 
 
-def course_of(samples: list[Sample], noise: float, own_noise: float, *, from_the_start: bool) -> Course:
+def course_of(
+    samples: list[Sample],
+    creep: list[tuple[float, float]],
+    noise: float,
+    own_noise: float,
+    *,
+    from_the_start: bool,
+) -> Course:
     """`noise` is that of the error, of which `own_noise` is the healthy sensor's part."""
     clock, errors, tolerance, readings = np.array(samples).T
     faulty = np.abs(errors) > tolerance + 3 * noise
@@ -38,7 +46,12 @@ def course_of(samples: list[Sample], noise: float, own_noise: float, *, from_the
         factor = median(readings / np.where(truth == 0, np.inf, truth))
         if any(abs(factor / wrong - 1) < 0.1 for wrong in _WRONG_FACTORS):
             return Course("sensor_scale", factor - 1, float(errors[-1]))
-    return _steady_course(clock - clock[-1], _despiked(errors), _despiked(truth), noise, median(tolerance))
+    errors, truth = _despiked(errors), _despiked(truth)
+    if creep:
+        early_clock, early_errors = np.repeat(np.array(creep), _WEIGHT_OF_A_LONG_MEAN, axis=0).T
+        clock, errors = np.concatenate([early_clock, clock]), np.concatenate([early_errors, errors])
+        truth = np.concatenate([np.full(len(early_clock), truth[0]), truth])
+    return _steady_course(clock - clock[-1], errors, truth, noise, median(tolerance))
 
 
 def _two_levels(errors: Floats, faulty: Flags, noise: float) -> float | None:
@@ -85,8 +98,8 @@ def _steady_course(ages: Floats, errors: Floats, truth: Floats, noise: float, to
         to_beat = float(((errors - offset) ** 2).sum()) - _CLEARLY_BETTER * noise**2
         inner = slice(1, -1)
         centred = ages - ages[inner].mean()
-        slope = float(centred[inner] @ errors[inner] / max(centred[inner] @ centred[inner], 1e-300))
-        ratio = float(truth @ errors / max(truth @ truth, 1e-300))
+        slope = float(centred[inner] @ errors[inner] / max(float(centred[inner] @ centred[inner]), 1e-300))
+        ratio = float(truth @ errors / max(float(truth @ truth), 1e-300))
         shapes: list[tuple[FaultKind, float, Floats]] = [
             ("sensor_scale", ratio, ratio * truth),
             ("sensor_drift", slope, errors[inner].mean() + slope * centred),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis.model.excerpt import excerpt_of_row
+from buswarden.diagnosis.model.excerpt import Excerpt, excerpt_of_row
 from buswarden.diagnosis.model.history import SUSPENDED, median
 from buswarden.diagnosis.model.model import Model
 from buswarden.filters.consistency import averaging_penalty
@@ -25,9 +25,12 @@ class Sample(NamedTuple):
 
 
 class Readout:
-    def __init__(self, model: Model, row: int, onset: int | None) -> None:
-        """With an `onset` frame, it learns the healthy level from before and takes the samples since."""
-        self._model, self.row, self._onset = model, row, onset
+    def __init__(self, model: Model, row: int, onset: int | None, *, sudden: bool = True) -> None:
+        """With an `onset` frame, it takes the samples since then and learns the healthy level from before."""
+        self._model, self.row, self.onset, self._sudden = model, row, onset, sudden
+        self._seeded = onset is None
+        self.creep: list[tuple[float, float]] = []
+        """Clock and error of the long means over which a slow fault grew before it was found."""
         self._relations: Relations | None = None
         self._terms: tuple[bytes, bytes] | None = None
         self._frame = -1
@@ -70,13 +73,14 @@ class Readout:
         terms = None if excerpt is None else (excerpt.columns.tobytes(), np.round(excerpt.block, 9).tobytes())
         if terms == self._terms:
             return
-        onset, self._onset = self._onset, None
+        onset, self._seeded = None if self._seeded else self.onset, True
         self.original &= self._terms is None and not self.samples
-        self._terms = terms
+        self._terms, self._frame = terms, -1
         self.samples.clear()
+        self.creep.clear()
         if excerpt is None:
             return
-        rows, sums = model.rows, excerpt.sums[:, 0]
+        rows = model.rows
         self._columns, self._weights, self._magnitude = (
             excerpt.columns,
             excerpt.block[0],
@@ -88,11 +92,15 @@ class Readout:
         self._gains *= 2 if self.row < rows.sensor_count else 1
         self._baseline, self._level = 0.0, np.zeros(len(self._columns))
         self._offset = float(self._magnitude @ rows.offset[self._columns])
-        if onset is None:
-            return
+        if onset is not None:
+            self._seed(excerpt, onset)
+
+    def _seed(self, excerpt: Excerpt, onset: int) -> None:
+        model, sums = self._model, excerpt.sums[:, 0]
         healthy = np.flatnonzero((excerpt.frames < onset - 1) & ~np.isnan(sums) & (excerpt.slack[:, 0] == 0))
         if (
-            len(healthy) >= _FEWEST_IN_BASELINE
+            self._sudden
+            and len(healthy) >= _FEWEST_IN_BASELINE
             and abs(level := median(sums[healthy])) <= excerpt.bound[healthy[-1], 0] + self.noise
         ):
             self._baseline, self._level = level, excerpt.level[healthy].mean(axis=0)
@@ -111,3 +119,19 @@ class Readout:
                 )
             )
             self._frame = int(excerpt.frames[place])
+        if not self._sudden and self.samples:
+            self._recall_creep()
+
+    def _recall_creep(self) -> None:
+        model, now = self._model, median(np.array([sample.error for sample in self.samples]))
+        past = Excerpt(
+            model, model.relations.errors, np.array([self.row]), history=model.landmarks, watched=self.row
+        )
+        clocks = model.clock - (model.frame - past.frames - (model.landmark_span - 1) / 2) * model.period
+        usable = ~np.isnan(past.sums[:, 0]) & (clocks < self.samples[0].clock)
+        growth = np.sign(now) * (now - past.sums[usable, 0])
+        if len(growth) and growth.max() > max(2 * self.noise, abs(now) / 3):
+            first = int(np.flatnonzero(growth > 0.85 * growth.max())[-1]) + 1
+            self.creep = list(
+                zip(clocks[usable][first:].tolist(), past.sums[usable, 0][first:].tolist(), strict=True)
+            )

@@ -74,7 +74,7 @@ def in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> list
 def by_operating_point(model: Model, case: Case, readout: Readout) -> list[Explanation]:
     """A bias stays put while a leak follows the voltage and a resistance the current."""
     old = case.finding.explanations
-    if not readout.samples or readout.samples[-1].clock != model.clock:
+    if not readout.observe():
         return old
     case.drives.append((readout.samples[-1].error, [drive(model, explanation) for explanation in old]))
     if len(case.drives) < _DRIVES_KEPT // 2 or model.frame % 4:

@@ -12,7 +12,7 @@ from buswarden.diagnosis.hypotheses.load import changed
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation
 
-_SAMPLES_IN_A_SIZE, _SAMPLES_TO_QUIETEN = 8, 10
+_SAMPLES_IN_A_SIZE, _SAMPLES_TO_QUIETEN = 12, 10
 
 
 def excess_of(readout: Readout) -> float | None:
@@ -23,9 +23,8 @@ def excess_of(readout: Readout) -> float | None:
 
 
 class LawWatch:
-    def __init__(self, model: Model, explanation: Explanation, row: int, onset: int | None) -> None:
-        self._model, self.explanation = model, explanation
-        self.readout = Readout(model, row, onset)
+    def __init__(self, model: Model, explanation: Explanation, readout: Readout) -> None:
+        self._model, self.explanation, self.readout = model, explanation, readout
         self._faulty: deque[tuple[float, float]] = deque(maxlen=_SAMPLES_IN_A_SIZE)
         self._tracker = (
             EfficiencyTracker(model, explanation) if explanation.kind == "converter_efficiency" else None

@@ -20,12 +20,11 @@ _QUIET_AFTER_NOISE, _QUIET_AFTER_LOUD_NOISE = (20, 1.4), (10, 2.0)
 
 
 class SensorWatch:
-    def __init__(
-        self, model: Model, explanation: Explanation, row: int, onset: int | None, episode: int
-    ) -> None:
+    def __init__(self, model: Model, explanation: Explanation, readout: Readout, episode: int) -> None:
         """`episode` counts how often this sensor has failed lately."""
+        row, onset = readout.row, readout.onset
         self._model, self.explanation, self._row, self._episode = model, explanation, row, episode
-        self.readout = Readout(model, row, onset)
+        self.readout = readout
         slots = model.history.slots()
         frames, past = model.history.frames[slots], model.history.values[slots, row]
         before = past[(frames < (onset or 0)) & ~np.isnan(past)]
@@ -90,6 +89,7 @@ class SensorWatch:
             if course.outdated:
                 recent = readout.recent(5)
                 readout.samples.clear()
+                readout.creep.clear()
                 readout.samples.extend(recent)
                 return
             symbol = SYMBOLS[self._model.rows.dimension[self._row]]
@@ -128,7 +128,9 @@ class SensorWatch:
         if len(samples) < 3:
             return None
         own_noise = float(model.rows.noise[self._row] * model.noise_scale[model.rows.dimension[self._row]])
-        course = course_of(samples, readout.noise, own_noise, from_the_start=self._from_the_start)
+        course = course_of(
+            samples, readout.creep, readout.noise, own_noise, from_the_start=self._from_the_start
+        )
         if old.kind == "sensor_noise" and course.kind != "sensor_intermittent":
             settled = (
                 course.kind != "sensor_noise"

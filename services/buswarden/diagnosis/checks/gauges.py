@@ -115,7 +115,7 @@ class Gauges:
                 )
             ]
         else:
-            summary = f"{channel.name} reads {figure(value)}, which is {figure(abs(oddity.error))} from anything healthy"
+            summary = f"{channel.name} reads {figure(value)}, {figure(abs(oddity.error))} off a healthy value"
             explanations = [Explanation("sensor_bias", channel.name, channel.unit, summary, oddity.error)]
         if oddity.seems_off and channel.loads:
             if channel.name not in self._odds or (_OWNER, channel.name) not in self._ledger.records:

@@ -16,8 +16,11 @@ _FRAMES_TO_HEAR_AGAIN = 10
 
 
 class Reports:
-    """What the network could show must be borne out by it: a finding of the same kind and place takes
-    over the alarm's id, and otherwise it is dismissed. What only a unit monitor can see is vetted once it stands."""
+    """What the network could show must be borne out by it, or is dismissed.
+
+    A finding of the same kind and place takes over the alarm's id. What only a unit monitor can see
+    is vetted once it stands.
+    """
 
     def __init__(self, model: Model, ledger: Ledger) -> None:
         self._model, self._ledger = model, ledger

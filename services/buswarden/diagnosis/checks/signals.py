@@ -10,7 +10,7 @@ _QUANTITIES = ("STATE", "CMD", "TRIP")
 
 
 class Signals:
-    """Each array holds 1, 0 or UNKNOWN, and follows `Circuit.switches` or, for `enabled`, `switchable`."""
+    """Each array holds 1, 0 or UNKNOWN, and follows `Circuit.switches` or, for `enabling`, `switchable`."""
 
     def __init__(self, circuit: Circuit) -> None:
         topology = circuit.topology
@@ -74,4 +74,5 @@ class Signals:
 
     def _unpack(self) -> None:
         self.state, self.command, self.trip = (self._held[self._places[quantity]] for quantity in _QUANTITIES)
-        self.enabled: Flags = self._held[self._enabled] != 0
+        self.enabling: Ints = self._held[self._enabled]
+        self.enabled: Flags = self.enabling != 0

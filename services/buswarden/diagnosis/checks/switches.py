@@ -161,7 +161,7 @@ class Switches:
             f"{terminal.place} should be {meant} but is {reads}",
             weight=dispute.odds,
         )
-        summary = f"{sensor} reads {reads}, but the network behaves as if {terminal.place} were {meant}, as it should be"
+        summary = f"{sensor} reads {reads}, but the network shows {terminal.place} {meant}, as intended"
         misread = Explanation("sensor_stuck", sensor, terminal.unit.id, summary, float(dispute.reading))
         channels = [
             sensor,

@@ -6,6 +6,7 @@ import numpy as np
 
 from buswarden.diagnosis.cases.position import CERTAIN, closed_odds
 from buswarden.diagnosis.checks import switches
+from buswarden.diagnosis.checks.shorts import at_port, common_shorts
 from buswarden.diagnosis.checks.signals import UNKNOWN, Signals
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, Finding, observed
@@ -16,7 +17,6 @@ from buswarden.network.circuit import Position
 
 _OWNER = "trip"
 _SAME_EVENT_FRAMES = 4
-_TWO_SEPARATE_SHORTS = -4.0
 
 
 @dataclass(eq=False, slots=True)
@@ -43,7 +43,7 @@ class Trips:
         self._tripped[
             [switch for switch in reported if trip[switch] == UNKNOWN and self._signals.state[switch] != 1]
         ] = True
-        return self._tripped
+        return np.asarray(self._tripped)
 
     def judge(self, changed: bool) -> None:
         if changed:
@@ -76,80 +76,26 @@ class Trips:
         fresh = tripped - {member for short in self.shorts for member in short.members}
         for switch in sorted(fresh):
             name = f"{self._circuit.switches[switch].place}@{model.time}"
-            self.shorts.append(Short(name, {switch}, model.frame, model.time, [self._at_port(switch, 0.0)]))
+            self.shorts.append(
+                Short(name, {switch}, model.frame, model.time, [at_port(self._circuit.switches[switch])])
+            )
             self._ledger.hand_over((switches.OWNER, self._circuit.switches[switch].place), (_OWNER, name))
         if fresh:
             self._merge([short for short in self.shorts if model.frame - short.frame <= _SAME_EVENT_FRAMES])
 
     def _merge(self, recent: list[Short]) -> None:
-        """Breakers that have just cut off the same section, each from a supply, saw the same short."""
-        positions = self._model.believed_positions()
+        circuit, positions = self._circuit, self._model.believed_positions()
         positions[self._tripped] = Position.OPEN
         islands = self._model.network.connectivity.islands(positions, self._model.enabled)
-        borders: dict[int, set[int]] = {}
-        for switch in (member for short in recent for member in short.members):
-            for inner, outer in (
-                self._circuit.switch_nodes[switch],
-                self._circuit.switch_nodes[switch][::-1],
-            ):
-                if not islands.supplied[inner] and (
-                    islands.supplied[outer] or self._far_end_tripped(switch, inner)
-                ):
-                    borders.setdefault(int(islands.label[inner]), set()).add(switch)
-        for label, members in borders.items():
+        tripped = [circuit.switches[member] for short in recent for member in sorted(short.members)]
+        for terminals, explanations in common_shorts(circuit, islands, tripped):
+            members = {circuit.switch_index[terminal.place] for terminal in terminals}
             first, *others = [short for short in self.shorts if short.members & members]
-            if others:
-                first.members, first.vetted = (
-                    members.union(*(short.members for short in (first, *others))),
-                    False,
-                )
-                first.explanations = self._inside(islands.label == label, sorted(members))
-                for short in others:
-                    self.shorts.remove(short)
-                    self._ledger.hand_over((_OWNER, short.name), (_OWNER, first.name))
-
-    def _far_end_tripped(self, switch: int, inner: int) -> bool:
-        terminal = self._circuit.switches[switch]
-        line = self._circuit.line_at.get(terminal.place)
-        if line is None or inner != terminal.line:
-            return False
-        ends = [self._circuit.switch_index.get(end.place) for end in (line.first, line.second)]
-        return all(end is not None and self._tripped[end] for end in ends)
-
-    def _inside(self, section: Flags, members: list[int]) -> list[Explanation]:
-        circuit = self._circuit
-        terminals = [circuit.switches[switch] for switch in members]
-        opened = " and ".join(terminal.place for terminal in terminals)
-        places = {t.unit.id: t.unit.id for t in terminals if section[t.bus]}
-        if len(places) != 1 or not all(section[t.bus] for t in terminals):
-            places = {
-                u.id: u.id
-                for node in np.flatnonzero(section)
-                if (u := circuit.node_units[node]).kind == "junction"
-            } | places
-        if not places:
-            lines = [circuit.line_at[t.place] for t in terminals if t.place in circuit.line_at]
-            places = {line.connection.name: line.first.unit.id for line in lines}
-        found = [
-            Explanation("short_circuit", place, unit, f"A short circuit on {place} tripped {opened}")
-            for place, unit in places.items()
-        ]
-        on_a_line = all(place in circuit.line_named for place in places)
-        return found + [
-            self._at_port(m, _TWO_SEPARATE_SHORTS)
-            for m in members
-            if (len(members) == 2 and not on_a_line) or not found
-        ]
-
-    def _at_port(self, switch: int, weight: float) -> Explanation:
-        terminal = self._circuit.switches[switch]
-        return Explanation(
-            "short_circuit",
-            terminal.place,
-            terminal.unit.id,
-            f"Protection tripped {terminal.place}",
-            weight=weight,
-        )
+            first.explanations, first.vetted = explanations, False
+            for short in others:
+                first.members |= short.members
+                self.shorts.remove(short)
+                self._ledger.hand_over((_OWNER, short.name), (_OWNER, first.name))
 
     def _publish(self, short: Short) -> None:
         signals, model, explanations = self._signals, self._model, short.explanations

@@ -7,6 +7,7 @@ from buswarden.diagnosis.verdicts.findings import Explanation, figure
 from buswarden.network.circuit import Line
 
 _OF_LINE, _OF_CONTACT, _BROKEN = -0.3, -2.0, -2.5
+_DROP_NOT_MEASURED = -2.5
 _FLOWING_SIGMAS = 3.0
 
 
@@ -34,6 +35,7 @@ def _added(scene: Scene, line: Line, row: int, error: float, prior: float) -> It
         line.first.unit.id,
     )
     summary = f"{scene.rows[row].location} drops {figure(abs(error))} V more than it should"
+    prior += _DROP_NOT_MEASURED * bool(scene.relations.pivot[row])
     if current is None:
         yield Explanation("line_resistance", name, unit, summary, None, prior - 1, row, error)
     elif current.now * error > 0 and abs(current.now) > _FLOWING_SIGMAS * current.sigma:

@@ -21,7 +21,8 @@ def faulty(scene: Scene, row: int, error: float, sigma: float) -> Iterator[Expla
 
 
 def biased(name: str, offset: float, symbol: str) -> str:
-    return f"{name} reads {figure(abs(offset))} {symbol} {'more' if offset > 0 else 'less'} than the rest of the network allows"
+    way = "more" if offset > 0 else "less"
+    return f"{name} reads {figure(abs(offset))} {symbol} {way} than the rest of the network allows"
 
 
 def noisy(name: str, sigma: float, symbol: str) -> str:

@@ -14,5 +14,5 @@ def at_row(rows: Rows, row: int, error: float) -> Explanation:
 
 
 def around(unit: str, row: int, count: int) -> Explanation:
-    summary = f"At least {count} readings or laws around {unit} disagree at once: check its wiring, scales and topology"
+    summary = f"{count} or more things around {unit} disagree at once: check its wiring and scales"
     return Explanation("unexplained", unit, unit, summary, row=row)

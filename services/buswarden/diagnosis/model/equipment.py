@@ -30,7 +30,7 @@ class PoweredSince:
 
     def __init__(self, nominal: Floats) -> None:
         self._threshold = LIVE * nominal
-        self._since = np.full(len(nominal), np.inf)
+        self._since: Floats = np.full(len(nominal), np.inf)
 
     def seconds(self, time: float, volts: Floats) -> Floats:
         """Negative where dead. A voltage that is not known changes nothing."""
@@ -125,7 +125,7 @@ class SetPoints:
     def __init__(self, network: Network, converters: Converters) -> None:
         circuit, rows = network.circuit, network.rows
         self.rows = np.flatnonzero(rows.law == Law.SUPPLY)
-        units = [circuit.topology.unit_by_id[rows[row].unit] for row in self.rows]
+        units = [circuit.topology.unit_by_id[rows[row].unit] for row in self.rows.tolist()]
         self._volts = np.array([unit.voltage for unit in units], dtype=float)
         tolerance = np.array(
             [u.tolerance if u.is_supply else u.voltage_tolerance for u in units], dtype=float

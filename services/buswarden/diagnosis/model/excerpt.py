@@ -70,7 +70,7 @@ class Excerpt:
 
     @cached_property
     def noise(self) -> Floats:
-        return np.maximum(np.sqrt((self.noise_loadings**2).sum(axis=1)), 1e-12)
+        return np.asarray(np.maximum(np.sqrt((self.noise_loadings**2).sum(axis=1)), 1e-12))
 
     @cached_property
     def colour(self) -> Floats:

@@ -8,11 +8,12 @@ import numpy as np
 from buswarden.diagnosis.model.discharge import Discharge
 from buswarden.diagnosis.model.equipment import Converters, Loads, SetPoints
 from buswarden.diagnosis.model.history import History
-from buswarden.network.arrays import Flags, Floats, Ints, Sparse, sparse_from_dicts
+from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, sparse_from_dicts
 from buswarden.network.circuit import Position
 from buswarden.network.islands import Islands
 from buswarden.network.network import Network
-from buswarden.network.rows import Law
+from buswarden.network.relations import Relations
+from buswarden.network.rows import VOLTS, Law
 
 _SAMPLES_KEPT, _SLOWEST_STRIDE = 64, 16
 _LANDMARKS, _SAMPLES_A_LANDMARK = 16, 32
@@ -47,6 +48,7 @@ class Model:
         self.history = History(_SAMPLES_KEPT * self.stride, len(rows))
         self.landmarks = History(_LANDMARKS, len(rows))
         """Means over long stretches, which show what a slow drift started from."""
+        self.landmark_span = _SAMPLES_A_LANDMARK * self.stride
         self.converters = Converters(network)
         self._loads, self._set_points = Loads(network), SetPoints(network, self.converters)
         self._discharge = Discharge(network)
@@ -55,13 +57,16 @@ class Model:
         self._patience = 2 * np.maximum(np.ceil(rows.period[: rows.sensor_count] / self.period), 1)
         self._absent_for = np.full(rows.sensor_count, np.inf)
         self._all_present = False
-        self.values, self.slack, self.level = np.zeros((3, len(rows)))
+        self.values: Floats = np.zeros(len(rows))
+        self.slack: Floats = np.zeros(len(rows))
+        self.level: Floats = np.zeros(len(rows))
         self._set_points.preset(self.values)
-        self.state = np.full(self.circuit.variable_count, np.nan)
+        self.state: Floats = np.full(self.circuit.variable_count, np.nan)
         """From the pivots alone; NaN where unobservable."""
         self._switching = b""
         self.wanted: Flags = np.zeros(len(rows), dtype=bool)
         """The rows that should be in force; `relations.active` leaves out those with no value."""
+        self.relations: Relations
         self._started = False
 
     def begin(self, time: float, readings: Floats) -> bool:
@@ -101,10 +106,14 @@ class Model:
         if self._started:
             self.since[relations.active & ~self.relations.active] = self.frame
             # A curved row's past values were worked out from sensors that are no longer trusted.
-            dropped = (self.relations.active & ~relations.active & (self.rows.law == Law.SENSOR)).astype(
-                float
-            )
-            self.since[self._curved_inputs @ (np.abs(self.relations.solution) @ dropped) > 0] = self.frame + 1
+            dropped = (
+                self.relations.active
+                & ~relations.active
+                & (self.rows.dimension == VOLTS)
+                & self.rows.of(Law.SENSOR)
+            ).astype(float)
+            affected = product(self.relations.solution_magnitude, dropped)
+            self.since[product(self._curved_inputs, affected) > 0] = self.frame + 1
         self.relations, self._started = relations, True
         self._blind = np.flatnonzero(~relations.observable)
         self._chord_steps = _CHORD_STEPS if (relations.pivot & self.network.curved).any() else 1
@@ -116,7 +125,7 @@ class Model:
         if self._chord_steps > 1:
             values[self.network.curved & np.isnan(values)] = 0.0
         for _ in range(self._chord_steps):
-            state = self.relations.solution @ values
+            state = product(self.relations.solution, values)
             state[self._blind] = np.nan
             if len(self._loads.rows):
                 self._loads.evaluate(self.clock, state, values, slack)
@@ -128,10 +137,10 @@ class Model:
         if len(self._deadbands):
             band = rows.deadband[self._deadbands]
             slack[self._deadbands] = band * (np.abs(values[self._deadbands]) < band / 2)
-        self.state, self.level = state, rows.through @ state
+        self.state, self.level = state, product(rows.through, state)
         self.level[: rows.sensor_count] = values[: rows.sensor_count]
         self.history.push(self.frame, self.time, values, slack, self.level)
-        if self.history.count % (span := _SAMPLES_A_LANDMARK * self.stride) == 0:
+        if self.history.count % (span := self.landmark_span) == 0:
             self.landmarks.push(
                 self.frame - span + 1, self.time, *self.history.mean(self.history.slots(span))
             )
@@ -142,9 +151,8 @@ class Model:
         return positions
 
     def working(self) -> Flags:
-        return self.enabled & np.array(
-            [unit.id not in self.failed for unit in self.circuit.switchable], dtype=bool
-        )
+        sound = np.array([unit.id not in self.failed for unit in self.circuit.switchable], dtype=bool)
+        return np.asarray(self.enabled & sound)
 
     def believed_islands(self) -> Islands:
         """As `islands`, but with stuck switches and failed supplies taken at their word."""

@@ -1,0 +1,65 @@
+"""Where one short circuit must be to have tripped several breakers."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from buswarden.diagnosis.verdicts.findings import Explanation
+from buswarden.network.circuit import Circuit, Terminal
+from buswarden.network.islands import Islands
+
+_TWO_SEPARATE_SHORTS = -4.0
+Group = tuple[list[Terminal], list[Explanation]]
+
+
+def at_port(terminal: Terminal, weight: float = 0.0) -> Explanation:
+    summary = f"Protection tripped {terminal.place}"
+    return Explanation("short_circuit", terminal.place, terminal.unit.id, summary, weight=weight)
+
+
+def common_shorts(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> list[Group]:
+    """Among breakers that tripped together; `islands` is the network with them open."""
+    groups: list[Group] = []
+    for find in (_on_bars, _on_lines, _on_junctions):
+        taken = {terminal.place for members, _ in groups for terminal in members}
+        groups += find(circuit, islands, [terminal for terminal in tripped if terminal.place not in taken])
+    return groups
+
+
+def _on_bars(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> Iterator[Group]:
+    by_bar = defaultdict(list)
+    for terminal in tripped:
+        by_bar[terminal.bus].append(terminal)
+    for bar, ports in by_bar.items():
+        if len(ports) > 1 and not islands.supplied[bar] and any(islands.supplied[p.line] for p in ports):
+            unit = ports[0].unit.id
+            separately = [at_port(port, _TWO_SEPARATE_SHORTS) for port in ports if len(ports) == 2]
+            yield ports, [_inside(unit, unit, ports), *separately]
+
+
+def _on_lines(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> Iterator[Group]:
+    places = {terminal.place for terminal in tripped}
+    for terminal in tripped:
+        line = circuit.line_at.get(terminal.place)
+        if line and line.first is terminal and line.second.place in places:
+            ends = [line.first, line.second]
+            yield ends, [_inside(line.connection.name, terminal.unit.id, ends)]
+
+
+def _on_junctions(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> Iterator[Group]:
+    """A junction has no breakers of its own, so those that feed it trip."""
+    by_section = defaultdict(list)
+    for terminal in tripped:
+        if islands.supplied[terminal.bus] and not islands.supplied[terminal.line]:
+            by_section[islands.label[terminal.line]].append(terminal)
+    for label, feeders in by_section.items():
+        units = [circuit.node_units[node] for node in np.flatnonzero(islands.label == label).tolist()]
+        junctions = dict.fromkeys(unit.id for unit in units if unit.kind == "junction")
+        if len(feeders) > 1 and junctions:
+            yield feeders, [_inside(junction, junction, feeders) for junction in junctions]
+
+
+def _inside(location: str, unit: str, breakers: list[Terminal]) -> Explanation:
+    opened = " and ".join(breaker.place for breaker in breakers)
+    return Explanation("short_circuit", location, unit, f"A short circuit on {location} tripped {opened}")

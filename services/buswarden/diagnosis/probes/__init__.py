@@ -1,0 +1,1 @@
+"""Active diagnosis: work the system a little, to part explanations that its readings cannot."""

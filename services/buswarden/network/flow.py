@@ -1,0 +1,135 @@
+"""Load flow: where a system would settle, going by its ratings or by what was last measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import block_array, diags_array, eye_array, vstack
+from scipy.sparse.linalg import splu
+
+from buswarden.network.admittance import admittance
+from buswarden.network.arrays import Flags, Floats, Ints, product, sparse_from_dicts
+from buswarden.network.circuit import Form
+from buswarden.network.network import Network
+from buswarden.network.ratings import conductance, intake_power
+from buswarden.network.rows import Law
+
+_LEAST_DROOP, _BLEED = 1e-6, 1e-12
+_MOST_STEPS, _SETTLED = 200, 1e-11
+_BROWN_OUT = 0.5
+_NETWORK_LAWS = (Law.OHM, Law.CONTACT, Law.LINE_BALANCE, Law.BAR_BALANCE, Law.GAP, Law.TAP)
+
+
+@dataclass(frozen=True)
+class Flow:
+    state: Floats
+    """By variable of the circuit: node voltages, then currents."""
+    given: Floats
+    """Amperes out of each of `Circuit.switchable`."""
+    settled: bool
+
+
+def load_flow(
+    network: Network,
+    positions: Ints | None = None,
+    enabled: Flags | None = None,
+    *,
+    watts: Mapping[int, float] | None = None,
+    set_points: Mapping[str, float] | None = None,
+) -> Flow:
+    """By default the switches are in their normal positions and everything is enabled.
+
+    `watts`, by place in `Circuit.consumers`, and `set_points`, by unit, replace the ratings.
+    """
+    circuit, watts, set_points = network.circuit, watts or {}, set_points or {}
+    positions = circuit.normal_positions if positions is None else positions
+    enabled = np.ones(len(circuit.switchable), dtype=bool) if enabled is None else enabled
+    islands, grid = network.connectivity.islands(positions, enabled), admittance(circuit, positions)
+    buses = grid.matrix.shape[0]
+
+    units, loads = circuit.switchable, circuit.consumers
+    outputs = np.array(
+        [circuit.outputs_of(unit)[0].bus if unit.ports else 0 for unit in units], dtype=np.intp
+    )
+    targets = np.array(
+        [set_points.get(u.id, u.voltage or circuit.nominal[n]) for u, n in zip(units, outputs, strict=True)]
+    )
+    stiffness = np.array([1 / max(unit.droop, _LEAST_DROOP) for unit in units])
+    gives_only = np.array([unit.kind != "battery" for unit in units], dtype=bool)
+    converters = [index for index, unit in enumerate(units) if unit.kind == "converter"]
+    inputs = np.array([circuit.input_of(units[index]).bus for index in converters], dtype=np.intp)
+    able = enabled & np.array([bool(unit.ports) for unit in units], dtype=bool)
+    able[converters] &= islands.supplied[inputs]
+
+    load_nodes = np.array([load.node for load in loads], dtype=np.intp)
+    resistive = np.array(
+        [bool(load.spec.resistance) and i not in watts for i, load in enumerate(loads)], dtype=bool
+    )
+    siemens = resistive * np.array([conductance(load.spec, 1.0) for load in loads])
+    demand = ~resistive * np.array([watts.get(i, load.spec.power or 0.0) for i, load in enumerate(loads)])
+    sinks = np.concatenate([load_nodes, inputs])
+    floor = _BROWN_OUT * circuit.nominal[sinks]
+
+    volts, given = circuit.nominal * islands.supplied, np.zeros(len(units))
+    active, factored, settled, drawn = able, b"-", False, np.zeros(len(sinks))
+    for _ in range(_MOST_STEPS):
+        if active.tobytes() != factored:
+            shunts = np.bincount(
+                grid.bus_of[np.concatenate([outputs, load_nodes])],
+                np.concatenate([stiffness * active, siemens]),
+                buses,
+            )
+            factor, factored = (
+                splu((grid.matrix + diags_array(shunts + _BLEED * (1 + grid.matrix.diagonal()))).tocsc()),
+                active.tobytes(),
+            )
+        intakes = [
+            intake_power(units[i], max(given[i] * volts[outputs[i]], 0.0)) * able[i] for i in converters
+        ]
+        # Below the floor a regulated load behaves as a resistance.
+        before, drawn = (
+            drawn,
+            np.concatenate([demand, intakes]) * volts[sinks] / np.maximum(volts[sinks], floor) ** 2,
+        )
+        injected = np.bincount(
+            grid.bus_of[np.concatenate([outputs, sinks])],
+            np.concatenate([stiffness * active * targets, -drawn]),
+            buses,
+        )
+        volts, earlier = np.clip(factor.solve(injected.astype(float))[grid.bus_of], 0.0, None), volts
+        given = stiffness * active * (targets - volts[outputs])
+        active = able & ~(gives_only & (volts[outputs] > targets + 1e-9))
+        moved = max(np.abs(volts - earlier).max(initial=0.0), np.abs(drawn - before).max(initial=0.0))
+        if active.tobytes() == factored and moved < _SETTLED * circuit.nominal.max() * 100:
+            settled = True
+            break
+
+    drawn[: len(loads)] += siemens * volts[load_nodes]
+    forms = [load.draw for load in loads] + [
+        {circuit.input_of(units[index]).current: -1.0} for index in converters
+    ]
+    forms += [{port.current: 1.0 for port in circuit.outputs_of(unit)} for unit in units]
+    in_force = network.in_force(positions, enabled, islands) & network.rows.of(*_NETWORK_LAWS)
+    currents = _currents(network, in_force, volts, forms, np.concatenate([drawn, given]))
+    return Flow(np.concatenate([volts, currents]), given, settled)
+
+
+def _currents(network: Network, in_force: Flags, volts: Floats, forms: list[Form], amperes: Floats) -> Floats:
+    """The smallest currents that obey the laws, which also settles how a loop of 0 Ω shares them."""
+    circuit = network.circuit
+    unwired = [onward for place, onward in circuit.onward.items() if place not in circuit.line_at and onward]
+    matrix = vstack(
+        [
+            network.rows.matrix[np.flatnonzero(in_force)],
+            sparse_from_dicts([*forms, *unwired], circuit.variable_count),
+        ],
+        "csr",
+    )
+    wanted = np.concatenate([np.zeros(int(in_force.sum())), amperes, np.zeros(len(unwired))])
+    wanted -= product(matrix[:, : circuit.node_count], volts)
+    block = matrix[:, circuit.node_count :]
+    rows, columns = block.shape
+    system = block_array(
+        [[1e-8 * eye_array(rows), block], [block.T, -1e-8 * eye_array(columns)]], format="csc"
+    )
+    return np.asarray(splu(system).solve(np.concatenate([wanted, np.zeros(columns)]))[rows:])
