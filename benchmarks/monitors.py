@@ -53,9 +53,8 @@ def main() -> int:
     for name, changes, states, measurements in CASES:
         seconds = ours(name, changes)
         slowest = max(slowest, seconds)
-        print(
-            f"{name:8} {seconds * 1e6:12.2f} {PERIOD / seconds:12.1f} {peer(states, measurements) / seconds:11.1f}"
-        )
+        ratio = peer(states, measurements) / seconds
+        print(f"{name:8} {seconds * 1e6:12.2f} {PERIOD / seconds:12.1f} {ratio:11.1f}")
     return int(slowest > PERIOD)
 
 

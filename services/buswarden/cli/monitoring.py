@@ -85,7 +85,7 @@ def _checked_blocks(spec: Spec, table: Table) -> Iterator[Block]:
             raise InputError(
                 f"{table.path}: its rows are {step:.3g} s apart, but the period is {spec.period:g} s"
             )
-    intake = Intake(spec.columns, spec.period)
+    intake = Intake(spec)
     intake.admit(first.times, first.values)
     if not intake.used and np.isfinite(first.values).all():
         hint = "; DUTY runs from 0 to 1" if "DUTY" in intake.bad_cells else ""

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 class Warmup:
-    """Calls `module.rehearse(*arguments)`, which must use every kernel that will be needed; none, if no arguments.
+    """Calls `module.rehearse(*arguments)`, if there are any, which must use every kernel that is needed.
 
     Compiling holds the interpreter lock for seconds, so a child process does it first and fills the cache.
     The rehearsal is then repeated in a thread here, where it only has to load the result.

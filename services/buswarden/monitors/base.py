@@ -53,7 +53,7 @@ class Monitor(ABC, Generic[SpecT]):
 
     def __init__(self, spec: SpecT) -> None:
         self.spec = spec
-        self.intake = Intake(spec.columns, spec.period)
+        self.intake = Intake(spec)
         self.findings: dict[str, Finding] = {}
         self._started = False
         self._unreviewed = 0

@@ -1,18 +1,16 @@
 """Which samples a monitor can use, and how noisy they are."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from buswarden.filters.covariance import Array
 from buswarden.monitors.spec import Spec
+from buswarden.suggestions import counted
 
 LONGEST_BRIDGE = 4
 """A filter predicts across this many periods. After a longer gap it finds its fast states anew."""
-_DUTY_RANGE = (-0.1, 1.1)
-_ANY_RANGE = (-1e9, 1e9)
 _NOISE_SAMPLES = 1000
 _LEAST_NOISE = 1e-7
 
@@ -20,9 +18,9 @@ _LEAST_NOISE = 1e-7
 class Intake:
     """Skips what is not a possible number, and counts that and the gaps."""
 
-    def __init__(self, columns: Sequence[str], period: float) -> None:
-        self._columns, self._period = columns, period
-        self._low, self._high = np.array([_DUTY_RANGE if c == "DUTY" else _ANY_RANGE for c in columns]).T
+    def __init__(self, spec: Spec) -> None:
+        self._columns, self._period = spec.columns, spec.period
+        self._low, self._high = np.array([spec.possible(column) for column in spec.columns]).T
         self._last_row = self._last_used = np.nan
         self.used = self.skipped = self.gaps = 0
         self.bad_cells: Counter[str] = Counter()
@@ -48,7 +46,8 @@ class Intake:
     def summary(self) -> str:
         causes = ", ".join(f"{count} in {column}" for column, count in self.bad_cells.items())
         why = f" (empty, not a number or impossible: {causes})" if causes else ""
-        return f"{self.used} samples used, {self.skipped} skipped{why}, {self.gaps} gaps in time"
+        used, gaps = counted(self.used, "sample"), counted(self.gaps, "gap")
+        return f"{used} used, {self.skipped:,} skipped{why}, {gaps} in time"
 
 
 def noise_levels(spec: Spec, rows: Array) -> dict[str, float]:

@@ -24,6 +24,8 @@ Resistance = Annotated[float, BeforeValidator(_no_flag), Field(ge=0, le=1e6)]
 
 class _Spec(Part):
     columns: ClassVar[tuple[str, ...]]
+    sensors: ClassVar[tuple[str, ...]]
+    """The columns whose faults the monitor can notice."""
 
     description: str | None = None
     period: Annotated[Quantity, Field(le=1)]
@@ -38,9 +40,14 @@ class _Spec(Part):
             raise ValueError(f"no column {', '.join(unknown)}; the columns are {' '.join(cls.columns)}")
         return noise
 
+    def possible(self, column: str) -> tuple[float, float]:
+        """The bounds beyond which a sample is garbage, and not a reading of a faulty sensor."""
+        return (-0.1, 1.1) if column == "DUTY" else (-1e9, 1e9)
+
 
 class BuckSpec(_Spec):
     columns = ("VIN", "DUTY", "VOUT", "IOUT")
+    sensors = ("VIN", "VOUT", "IOUT")
 
     type: Literal["buck"]
     inductance: Quantity
@@ -54,6 +61,7 @@ class BuckSpec(_Spec):
 
 class BoostSpec(_Spec):
     columns = ("VIN", "VOUT", "DUTY", "IREF", "IRIP")
+    sensors = ("VIN", "VOUT", "IREF")
 
     type: Literal["boost"]
     inductance: Quantity
@@ -81,7 +89,7 @@ class ProcessNoise(Part):
 
 
 class DcLinkSpec(_Spec):
-    columns = ("V", "IIN", "POUT")
+    columns = sensors = ("V", "IIN", "POUT")
 
     type: Literal["dc_link"]
     capacitance: Quantity
@@ -123,7 +131,7 @@ class DcLinkSpec(_Spec):
 class PumpSpec(_Spec):
     """The motor is given as its inverse-Γ equivalent circuit."""
 
-    sensors: ClassVar[tuple[str, ...]] = ("IALPHA", "IBETA", "SPEED", "FLOW", "PRESSURE")
+    sensors = ("IALPHA", "IBETA", "SPEED", "FLOW", "PRESSURE")
     columns = ("VALPHA", "VBETA", *sensors)
 
     type: Literal["pump"]
@@ -155,6 +163,11 @@ class PumpSpec(_Spec):
         if set(ranges) != set(cls.sensors):
             raise ValueError(f"should give exactly {' '.join(cls.sensors)}")
         return ranges
+
+    def possible(self, column: str) -> tuple[float, float]:
+        volts = self.magnetising_inductance * self.ranges["IALPHA"] * self.pole_pairs * self.ranges["SPEED"]
+        most = 10 * self.ranges[column] if column in self.ranges else 3 * volts
+        return -most, most
 
 
 Spec = BuckSpec | BoostSpec | DcLinkSpec | PumpSpec

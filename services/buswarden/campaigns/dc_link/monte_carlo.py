@@ -17,7 +17,7 @@ from buswarden.filters.covariance import Array
 def draw(points: int) -> Array:
     """Factors of the capacitor, the voltage sensor and the current sensor."""
     sigmas = np.array([[CAPACITOR_SPREAD], [VOLTAGE_SPREAD], [CURRENT_SPREAD]]) / 6
-    return 1 + sigmas * np.random.default_rng(7).standard_normal((3, points))
+    return np.random.default_rng(7).normal(1.0, sigmas, (3, points))
 
 
 def monte_carlo(profile: str, factors: Array) -> Array:

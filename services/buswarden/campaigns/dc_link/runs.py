@@ -50,7 +50,7 @@ class Recording:
 def record(spec: DcLinkSpec, profile: str, capacitor: float, seed: int) -> Recording:
     """`active` ramps up to full power. `reactive` starts there and gives way to reactive power."""
     random = np.random.default_rng([6, seed])
-    times = np.arange(round(1.5 / spec.period)) * spec.period
+    times = np.arange(round(1.5 / spec.period), dtype=float) * spec.period
     ramp = np.interp(times, _RAMP, (0, 1))
     reactive = _REACTIVE * ramp * (profile == "reactive")
     power = np.sqrt(_APPARENT**2 - reactive**2) * (

@@ -1,6 +1,7 @@
 """Ageing of the switch of a simulated boost converter."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def simulate(
 
 def step_case(seed: int, rise: float, spec: BoostSpec = SPEC) -> tuple[Run, float]:
     """A rise after one second of two. Also returns the resistance's mean squared error in sigmas."""
-    times, samples, resistance = simulate(seed, 2.0, lambda times: rise * (times >= 1), spec)
+    times, samples, resistance = simulate(seed, 2.0, lambda times: np.where(times >= 1, rise, 0.0), spec)
     run = watch(spec, times, samples)
     return run, run.consistency("resistance", resistance, times % 1 > 0.3)
 
@@ -79,7 +80,7 @@ def curve_study(curves: list[Array]) -> Figures:
     errors, misses, covered, widths, warned = [], [], [], [], []
     for seed, curve in enumerate(curves):
         ages, rises = np.linspace(1, _LIFE, len(curve)), curve / SPEC.switch_resistance
-        times, samples, _ = simulate(2 * seed, _LIFE, lambda t, a=ages, r=rises: np.interp(t, a, r))  # type: ignore[misc]
+        times, samples, _ = simulate(2 * seed, _LIFE, partial(np.interp, xp=ages, fp=rises))
         end = float(ages[np.argmax(rises >= LIMIT)])
         monitor, done = build_monitor(SPEC), 0
         for share in _CHECKPOINTS:

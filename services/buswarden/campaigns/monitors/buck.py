@@ -30,7 +30,7 @@ def fault_case(seed: int, spec: BuckSpec = SPEC) -> Case:
     random = np.random.default_rng([1, seed])
     column, disconnect = ("VOUT", "IOUT")[seed % 2], seed // 2 % 2
     times, onset = clock(spec, 0.3), random.uniform(0.1, 0.18)
-    first, second = random.permutation(_LOADS)
+    first, second = random.permutation(np.array(_LOADS)).tolist()
     step = onset + 0.06
     duty = random.uniform(0.45, 0.55) * np.minimum(times / 0.02, 1)
     load = np.where(times < step, first, second)
@@ -38,9 +38,8 @@ def fault_case(seed: int, spec: BuckSpec = SPEC) -> Case:
     true = truth[:, spec.columns.index(column)]
     share = random.choice([-1, 1]) * random.choice([0.2, random.uniform(0.2, 1)])
     offset = share * true[times < onset][-1]
-    fault = SensorFault(
-        *(("sensor_stuck", column, 0.0) if disconnect else ("sensor_bias", column, offset)), onset
-    )
+    kind, size = ("sensor_stuck", 0.0) if disconnect else ("sensor_bias", offset)
+    fault = SensorFault(kind, column, size, onset)
     run = watch(spec, times, read(spec, times, truth, random, (fault,)))
 
     names = [(event["event"], event["fault"]["location"]) for event in run.events]

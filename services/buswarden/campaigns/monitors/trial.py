@@ -42,4 +42,4 @@ def watch(spec: Spec, times: Array, samples: Array) -> Run:
 
 
 def clock(spec: Spec, seconds: float) -> Array:
-    return np.arange(round(seconds / spec.period)) * spec.period
+    return np.arange(round(seconds / spec.period), dtype=float) * spec.period

@@ -36,6 +36,8 @@ _TRACKING_SIGMA = 0.0015
 _QUICKEST, _SLOWEST = 150.0, 2500.0
 """Bounds on its time constant, in samples."""
 _OUTLIER = 6.0
+_AVERAGING = 0.002
+"""The ripple is not quite straight, so the switch does not carry quite the mean current."""
 
 
 class Circuit(NamedTuple):
@@ -95,7 +97,10 @@ def run(
         values[n, 0] += circuit.tilt * (0.5 - circuit.first_duty)
         new_variance, doubt = covariance[NEW, NEW] + own["new_variance"], SWITCH_TOLERANCE / 3
         off_half, moved = own["duty"] - 0.5, 2 * (own["duty"] - circuit.first_duty)
-        sigmas[n, 0] = math.sqrt(new_variance + share**2 * (rise_variance + (2 * doubt * off_half) ** 2))
+        averaging = (_AVERAGING * state[NEW]) ** 2
+        sigmas[n, 0] = math.sqrt(
+            averaging + new_variance + share**2 * (rise_variance + (2 * doubt * off_half) ** 2)
+        )
         sigmas[n, 1] = math.sqrt(
             new_variance / share**2 + rise_variance + doubt**2 * (moved**2 + state[RISE] ** 2)
         )

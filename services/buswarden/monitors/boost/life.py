@@ -11,6 +11,8 @@ LIMIT = 0.12
 """The relative rise of on-resistance at which a MOSFET is taken to be worn out."""
 _POINTS = 256
 _FEWEST = 24
+_KNEE = 16.0
+"""The exponent of a run-away: the rate grows e-fold in a sixteenth of the life so far."""
 _GROWTHS = np.linspace(0.01, 8, 40)
 """Exponents over the whole history, from a straight line to a sharp knee."""
 
@@ -40,25 +42,34 @@ class History:
             self._stride *= 2
 
     def time_left(self, rise: float) -> TimeLeft | None:
-        return project(*np.transpose(self._points), rise) if len(self._points) >= _FEWEST else None
+        ages, rises = np.reshape(self._points, (-1, 2)).T
+        return project(ages, rises, rise)
 
 
 def project(ages: Array, rises: Array, rise: float) -> TimeLeft | None:
     """None while there is no trend.
 
     Real devices wander and then run away, so no one law is trusted. The interval spans straight lines through
-    all, a half and a quarter of the history, and the exponential that fits best, each with its error.
+    the last half and quarter of the history, the exponential that fits it all best, and a knee that starts
+    now, each with its error.
     """
     if rise >= LIMIT:
         return TimeLeft(0.0, 0.0, 0.0)
+    if len(ages) < _FEWEST:
+        return None
     span = ages[-1] - ages[0]
     place = (ages - ages[-1]) / span
-    lines = [_fit(place[place >= -share], rises[place >= -share]) for share in (1.0, 0.5, 0.25)]
-    if all(slope < 2 * sigma for slope, sigma, _ in lines):
+    lines = [_fit(place[place >= -share], rises[place >= -share]) for share in (0.5, 0.25)]
+    if all(slope < 3 * sigma for slope, sigma, _ in lines):
         return None
     curves = {float(growth): _fit(np.expm1(growth * place) / growth, rises) for growth in _GROWTHS}
     growth = min(curves, key=lambda exponent: curves[exponent][2])
-    laws = [(1e-9, *line) for line in lines] + [(growth, *curves[growth])]
+    after, scatter = _best_step(rises)
+    if scatter < curves[growth][2]:
+        # A sudden rise says nothing of a rate. Only what has happened since the filter caught up does.
+        after += _FEWEST // 2
+        return project(ages[after:], rises[after:], rise)
+    laws = [(1e-9, *line) for line in lines] + [(_KNEE, *lines[-1]), (growth, *curves[growth])]
 
     def reach(direction: int) -> list[float]:
         """By each law, with its slope and the present rise two sigmas faster (1) or slower (-1)."""
@@ -82,6 +93,14 @@ def _fit(basis: Array, rises: Array) -> tuple[float, float, float]:
     colour = float(np.clip(residuals[1:] @ residuals[:-1] / squares, 0, 0.95))
     scatter = (squares / max(len(rises) - 2, 1)) ** 0.5
     return slope, scatter * ((1 + colour) / (1 - colour) / spread) ** 0.5, scatter
+
+
+def _best_step(rises: Array) -> tuple[int, float]:
+    """Where one step between two levels fits best, and the scatter about it."""
+    centred, before = rises - rises.mean(), np.arange(1, len(rises))
+    explained = np.cumsum(centred)[:-1] ** 2 * len(rises) / (before * (len(rises) - before))
+    left = max(float(centred @ centred - explained.max()), 0.0)
+    return int(explained.argmax()) + 1, (left / (len(rises) - 2)) ** 0.5
 
 
 def share_current(rises: Sequence[float]) -> list[float]:

@@ -7,13 +7,16 @@ import numpy as np
 
 from buswarden.filters.covariance import Array
 from buswarden.monitors.base import Finding, Monitor
-from buswarden.monitors.boost.filter import FILTER, NEW, RISE, SWITCH_TOLERANCE, Circuit, run
+from buswarden.monitors.boost.filter import FILTER, IREF, NEW, RISE, SWITCH_TOLERANCE, Circuit, run
 from buswarden.monitors.boost.life import LIMIT, History, TimeLeft, share_current
 from buswarden.monitors.spec import BoostSpec
 
 _ALARM = 0.025
+_BEYOND_WEAR = 1.0
+"""A switch fails long before its resistance doubles, and never gains: that is a sensor."""
+_LONGEST_MEAN = 100.0
 _TILT_PRIOR = 0.02
-_BASELINE_SIGMA = 0.001
+_BASELINE_SIGMA = 0.0014
 _BASELINE_SAMPLES = (500, 3000)
 _SIZING_SAMPLES = (500, 4000)
 """The fewest and the most, between which the noise decides."""
@@ -29,7 +32,7 @@ class BoostMonitor(Monitor[BoostSpec]):
         self._history = History()
         self._first_measured = math.nan
         self._tilt_sums = np.array([0.0, _TILT_PRIOR])
-        self._suspected_at = self._reviewed = 0.0
+        self._suspected_at = self._reviewed = self._size = self._averaged = 0.0
 
     def _start(self, noise: Mapping[str, float]) -> None:
         self._noise = np.maximum([noise[name] for name in self.spec.columns], [0, 0, 0, 1e-3, 1e-3])
@@ -51,30 +54,36 @@ class BoostMonitor(Monitor[BoostSpec]):
             return
         rise, variance = float(own["state"][RISE]), float(own["covariance"][RISE, RISE])
         sigma = math.sqrt(variance + own["new_variance"] / (self.spec.switch_resistance / 2) ** 2)
-        self._history.add(loaded * self.spec.period, rise)
+        if -_BEYOND_WEAR / 2 < rise < _BEYOND_WEAR:
+            self._history.add(loaded * self.spec.period, rise)
         moved = float(1 - self._circuit.first_duty / own["duty"])
-        threshold = max(_ALARM, 5 * sigma) + SWITCH_TOLERANCE * abs(moved)
+        threshold = max(_ALARM, 4 * sigma) + SWITCH_TOLERANCE * abs(moved)
         standing = self.findings.get("ageing")
-        if standing is None:
-            if abs(rise) < 0.6 * _ALARM:
-                self._learn_tilt(moved, rise)
-            if rise > threshold:
-                # The estimate is still on its way up: size the rise from what follows alone.
-                self._suspected_at = loaded
-                own["covariance"][RISE, RISE] += LIMIT**2
-                self.findings["ageing"] = self._finding(time, rise, sigma, threshold, certain=False)
+        if standing is not None:
+            self._follow(time, standing, sigma, threshold)
+        elif rise > threshold or rise < -_BEYOND_WEAR / 2:
+            # The estimate is still on its way: size the rise from what follows alone.
+            self._suspected_at, self._size, self._averaged = loaded, rise, 0.0
+            own["covariance"][RISE, RISE] += LIMIT**2
+            self.findings["ageing"] = self._finding(time, sigma, threshold, certain=False)
+        elif abs(rise) < 0.6 * _ALARM:
+            self._learn_tilt(moved, rise)
+
+    def _follow(self, time: float, standing: Finding, sigma: float, threshold: float) -> None:
+        rise, noise = self.rise, math.sqrt(self._own["covariance"][RISE, RISE])
+        waited = self._own["loaded"] - self._suspected_at
+        if not standing.certain and waited < _SIZING_SAMPLES[0 if noise < 0.06 * abs(rise) else 1]:
             return
-        waited = loaded - self._suspected_at
-        sized = waited >= _SIZING_SAMPLES[0] and (
-            variance < (0.06 * rise) ** 2 or waited >= _SIZING_SAMPLES[1]
-        )
-        if (standing.certain or sized) and rise < 0.6 * _ALARM:
+        # The size is a mean, over longer the longer that the rise holds still.
+        still = abs(rise - self._size) < 3 * noise
+        self._averaged = min(self._averaged + 1, _LONGEST_MEAN) if still else max(self._averaged / 2, 1.0)
+        self._size += (rise - self._size) / self._averaged
+        if -_BEYOND_WEAR / 4 < self._size < 0.6 * _ALARM:
             self.findings.clear()
-        elif standing.certain or sized:
-            slack = max(0.05 * rise, 2 * math.sqrt(variance))
-            due = abs(rise - (standing.size or 0.0)) > slack or rise >= LIMIT > (standing.size or 0.0)
-            if due or not standing.certain:
-                self._report("ageing", self._finding(time, rise, sigma, threshold, certain=True), slack=0.0)
+            return
+        moved = abs(abs(self._size) - standing.statistic) > 0.05 * abs(self._size)
+        if moved or not standing.certain or self._size >= LIMIT > standing.statistic:
+            self._report("ageing", self._finding(time, sigma, threshold, certain=True), slack=0.0)
 
     def _learn_tilt(self, moved: float, rise: float) -> None:
         """Regress a healthy switch's apparent rise on the duty."""
@@ -99,7 +108,23 @@ class BoostMonitor(Monitor[BoostSpec]):
             covariance[RISE, RISE] = own["new_variance"] / (spec.switch_resistance * own["duty"]) ** 2
             state[NEW], own["new_variance"] = spec.resistance, 0.0
 
-    def _finding(self, time: float, rise: float, sigma: float, threshold: float, *, certain: bool) -> Finding:
+    def _finding(self, time: float, sigma: float, threshold: float, *, certain: bool) -> Finding:
+        rise = self._size
+        if not 0 < rise < _BEYOND_WEAR:
+            volts = rise * self.spec.switch_resistance * self._own["duty"] * self._own["previous"][IREF]
+            return Finding(
+                "sensor_bias",
+                "VIN",
+                float(volts),
+                f"The inductor's voltages are {volts:+.3g} V out of balance, which wear cannot explain",
+                since=time,
+                check="volt-second balance",
+                statistic=abs(rise),
+                threshold=threshold,
+                certain=certain,
+                alternatives=(("sensor_bias", "VOUT", 0.33), ("sensor_bias", "IREF", 0.33)),
+                advice="One balance cannot part the three sensors: check them with a meter.",
+            )
         worn, new = share_current([rise, 0.0])
         return Finding(
             "component_ageing",
@@ -121,7 +146,9 @@ class BoostMonitor(Monitor[BoostSpec]):
 
     def time_left(self) -> TimeLeft | None:
         """In seconds of running under load."""
-        return self._history.time_left(self.rise) if self.findings else None
+        return (
+            self._history.time_left(self._size) if self.findings and 0 < self._size < _BEYOND_WEAR else None
+        )
 
     def status(self) -> dict[str, float]:
         left = self.time_left() or TimeLeft(math.nan, math.nan, math.nan)

@@ -18,6 +18,7 @@ BALANCE = np.dtype(
         ("limit", float),
         ("beyond", float),  # consecutive samples over the limit
         ("reading", float),  # the current, smoothed
+        ("conducted", float),  # the inductor's, likewise
         ("past_drive", float),
         ("past_current", float),
     ]
@@ -28,6 +29,7 @@ BALANCE = np.dtype(
 def reset_balance(balance: np.void, drive: float, measured: Array) -> None:
     balance["voltage"], balance["past_drive"] = measured[VOLTAGE], drive
     balance["inductor"] = balance["reading"] = balance["past_current"] = measured[CURRENT]
+    balance["conducted"] = measured[CURRENT]
     balance["rough"] = balance["error"] = balance["beyond"] = 0.0
 
 
@@ -43,6 +45,7 @@ def weigh(
     balance["rough"] += rate * (drive - circuit.resistance * inductor - voltage - across - balance["rough"])
     balance["error"] += rate * (balance["rough"] - balance["error"])
     balance["reading"] += rate * (current - balance["reading"])
+    balance["conducted"] += rate * (inductor - balance["conducted"])
     balance["past_drive"] += rate / 20 * (drive - balance["past_drive"])
     balance["past_current"] += rate / 20 * (current - balance["past_current"])
 
@@ -52,8 +55,8 @@ def weigh(
     losses = 0.0 if idle else 0.5 * circuit.resistance * abs(current) + 0.035 * drive + 0.025 * supply
     balance["limit"] = losses + 0.015 * drive + 3 * noise[VOLTAGE]
     # An output above the drive is healthy if the converter is off, or a diode stops the current reversing.
-    ripple = (supply - drive) * drive / max(supply, 1e-9) * circuit.period / circuit.inductance
-    coasting = error < 0 and (current < 0.1 * ripple + 5 * noise[CURRENT] or drive < 0.02 * supply)
+    ripple = (supply - drive) * drive / max(supply, 1e-3) * circuit.period / circuit.inductance
+    coasting = error < 0 and balance["conducted"] < 0.1 * ripple + 0.3 * abs(current) + 5 * noise[CURRENT]
     starting = current < 10 * noise[CURRENT] and not idle
     over = abs(error) > balance["limit"] and not coasting and not starting
     balance["beyond"] = balance["beyond"] + 1 if over else 0.0

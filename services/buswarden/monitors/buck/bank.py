@@ -17,6 +17,7 @@ MEMORY = np.dtype(
     [
         ("failed", np.int64),  # VOLTAGE, CURRENT, INPUT, or BOTH while all is well
         ("onset_seen", np.bool_),
+        ("drop_admitted", np.bool_),
         ("samples", float),
         ("trial", float),  # its age in samples, or 0
         ("calm", float),  # consecutive samples with nothing amiss
@@ -75,6 +76,7 @@ def run(
         memory["samples"], memory["duty"], memory["drive"] = memory["samples"] + 1, duty, drive
         memory["measured"][VOLTAGE], memory["measured"][CURRENT] = measured[VOLTAGE], measured[CURRENT]
 
+        _admit_drop(filters[BOTH], memory, supply, circuit)
         blamed = weigh(balance, supply, drive - circuit.diode * (1 - duty), measured, noise, circuit)
         if memory["failed"] == BOTH and blamed != BOTH:
             memory["failed"], memory["onset_seen"], memory["delay"] = blamed, False, balance["beyond"]
@@ -105,6 +107,18 @@ def _copy(source: np.void, target: np.void) -> None:
         for j in range(STATES):
             target["covariance"][i, j] = source["covariance"][i, j]
     target["unrest"] = source["unrest"]
+
+
+@kernel
+def _admit_drop(own: np.void, memory: np.void, supply: float, circuit: Circuit) -> None:
+    """A resistance far above the spec's is more likely a diode that the spec does not mention."""
+    if (
+        not memory["drop_admitted"]
+        and own["state"][RESISTANCE] > 2 * circuit.resistance + 0.05 * circuit.impedance
+    ):
+        memory["drop_admitted"] = True
+        reset_losses(own, supply, circuit)
+        own["covariance"][DIODE, DIODE] += (0.02 * supply) ** 2
 
 
 @kernel

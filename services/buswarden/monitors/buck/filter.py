@@ -25,6 +25,8 @@ from buswarden.monitors.buck.model import (
 BOTH = 2
 """Filters are numbered by the sensor that they do without: VOLTAGE, CURRENT, or this for neither."""
 SURPRISE = 4.5
+LONE_SURPRISE = 6.0
+"""A filter with one sensor has nothing to undo a load step that was only noise."""
 JUMP_COST = 8.0
 """Minus the logarithm of the odds that a load steps, or a sensor fails, in a given sample."""
 FILTER = np.dtype(
@@ -111,7 +113,7 @@ def correct(own: np.void, without: int, measured: Array, noise: Array, circuit: 
         slack = noise[sensor] ** 2 + (esr_doubt * (1.0 if sensor == VOLTAGE else state[LOAD])) ** 2
         surprise = abs(error) / math.sqrt(variance(covariance, gradient) + slack)
         own["surprise"] = max(own["surprise"], surprise)
-        if surprise > SURPRISE and sensor == witness:
+        if surprise > (SURPRISE if without == BOTH else LONE_SURPRISE) and sensor == witness:
             sag = circuit.period / circuit.capacitance
             amperes = abs(error) if sensor == CURRENT else abs(error) / (circuit.esr + sag / 2)
             _admit_load_step(own, amperes, max(abs(voltage), 10 * noise[VOLTAGE]), sag)

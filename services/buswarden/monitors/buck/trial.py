@@ -12,7 +12,7 @@ import numpy as np
 from buswarden.filters.compiled import kernel
 from buswarden.filters.covariance import Array
 from buswarden.filters.kalman import variance
-from buswarden.monitors.buck.filter import BOTH, JUMP_COST, cost
+from buswarden.monitors.buck.filter import BOTH, JUMP_COST, LONE_SURPRISE, cost
 from buswarden.monitors.buck.model import CAPACITOR, LOAD, STATES, VOLTAGE, Circuit, observe
 
 SUSPECT = np.dtype(
@@ -44,8 +44,11 @@ def compare(
     change = residual - suspect["residual"]
     usual = 2 * sigma * sigma + (0.3 * (expected - suspect["expected"])) ** 2
     suspect["cost"] += min(cost(change, usual), math.log(sigma) + JUMP_COST + 4)
-    if suspect["beyond"] == 0 and change * change > 9 * usual:
+    reading_moved = abs(expected - suspect["expected"]) < 0.5 * abs(change)
+    if suspect["beyond"] == 0 and change * change > 16 * usual and reading_moved:
         suspect["jump"], suspect["load"] = change, own["state"][LOAD]
+    if own["surprise"] > LONE_SURPRISE and suspect["beyond"] < circuit.window:
+        suspect["jump"] = 0.0  # the other sensor moved too
     suspect["residual"], suspect["expected"] = residual, expected
     suspect["offset"] += 0.3 * (residual - suspect["offset"])
     suspect["reading"] += 0.5 * (measured[sensor] - suspect["reading"])
@@ -61,7 +64,7 @@ def leader(filters: np.ndarray, suspects: np.ndarray, circuit: Circuit) -> int:
         suspect, state = suspects[sensor], filters[sensor]["state"]
         cheapest = suspect["cost"] < min(suspects[1 - sensor]["cost"], suspects[BOTH]["cost"])
         offset = abs(suspect["residual"])
-        sudden = suspect["jump"] * suspect["residual"] > 0.25 * offset * offset
+        sudden = suspect["jump"] * suspect["residual"] > 0.5 * offset * offset
         # A filter that had to move its load as far as the sensor is off may only be mistaking a load step.
         moved = abs((state[LOAD] - suspect["load"]) * state[CAPACITOR])
         steady = moved * (circuit.impedance if sensor == VOLTAGE else 1.0) < 0.5 * offset

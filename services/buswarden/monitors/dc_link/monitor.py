@@ -14,6 +14,8 @@ from buswarden.monitors.spec import DcLinkSpec, ProcessNoise
 
 _KALMAN_WEIGHT = 8.0**2 / (5.2**2 + 8.0**2)
 """In fusion. Haralamboff's spreads: 5.2% for the observer and 8% for the current that the power implies."""
+_CAPACITOR_SIGMA = 0.07
+_BEYOND_BELIEF = 3.0
 _BANDWIDTH = (150.0, 1000.0)
 _LOSS_TIME, _WINDOW_TIME, _WINDOWS = 0.02, 0.05, 3
 
@@ -34,6 +36,7 @@ class DcLinkMonitor(Monitor[DcLinkSpec]):
         self.review_every = max(20, round(_WINDOW_TIME / spec.period))
         self._table = np.array(spec.efficiency).T
         self._filters, self._loss = np.zeros(2, FILTER), np.zeros(2)
+        self._healthy_voltage = math.nan
         self._totals = np.zeros(4)
         self._windows: deque[tuple[float, float]] = deque(maxlen=_WINDOWS)
 
@@ -69,6 +72,7 @@ class DcLinkMonitor(Monitor[DcLinkSpec]):
         elif self.spec.method == "delta":
             _, difference, _, variance = run(steps, sensed, given - implied, self._filters[1], circuit)
             current, variance = implied + difference, variance + implied_variance
+        variance = variance + (_CAPACITOR_SIGMA * (given - current)) ** 2
         values[:, 0], sigmas[:, 0] = current, np.sqrt(variance)
         values[:, 1], sigmas[:, 1] = voltage, np.sqrt(voltage_variance)
         return len(rows)
@@ -79,30 +83,39 @@ class DcLinkMonitor(Monitor[DcLinkSpec]):
         circuit = self._circuit
         # Sensors' offsets do not average out, so a light load tells nothing of the efficiency.
         stored = circuit.capacitance * circuit.voltage_noise / (self.review_every * circuit.period)
-        if taken < 10 * (voltage * (circuit.input_noise + 5 * stored) + self._power_noise):
+        usual = float(np.fmax(voltage, self._healthy_voltage))
+        if max(taken, delivered) < 10 * (usual * (circuit.input_noise + 5 * stored) + self._power_noise):
             self._windows.clear()
             return
-        rated = delivered / expected if expected > 0 else float(self._table[1, 0])
-        self._windows.append((delivered / taken, delivered / taken - rated))
+        rated = float(np.clip(delivered / max(expected, 1e-9), self._table[1].min(), self._table[1].max()))
+        efficiency = delivered / max(taken, delivered / _BEYOND_BELIEF)
+        self._windows.append((efficiency, efficiency - rated))
         if len(self._windows) < _WINDOWS:
             return
         efficiencies, departures = np.transpose(self._windows)
         if np.abs(departures).max() < 0.7 * self.spec.tolerance:
             self.findings.clear()
+            self._healthy_voltage = voltage
         # A load that is moving gives windows that differ; a fault gives the same departure in each.
         elif np.abs(departures).min() > self.spec.tolerance and np.ptp(departures) < self.spec.tolerance / 2:
-            finding = self._finding(time, float(efficiencies.mean()), float(departures.mean()))
+            finding = self._finding(time, float(efficiencies.mean()), float(departures.mean()), voltage)
             self._report("balance", finding, slack=0.02)
 
-    def _finding(self, time: float, efficiency: float, departure: float) -> Finding:
+    def _finding(self, time: float, efficiency: float, departure: float, voltage: float) -> Finding:
         rated = efficiency - departure
-        lossy = departure < 0 and efficiency > 0.05
-        kind: FaultKind = "converter_efficiency" if lossy else "sensor_scale"
-        rivals = ("IIN", "POUT") if lossy else ("IIN", "V")
+        kind: FaultKind = "sensor_scale"
+        gain = voltage / self._healthy_voltage
+        if abs(efficiency * gain - rated) < abs(departure) / 2:
+            # The link's voltage seems to have moved by just what would put the balance right.
+            column, size, rivals = "V", gain - 1, ("IIN", "POUT")
+        elif departure < 0 and efficiency > 0.05:
+            kind, column, size, rivals = "converter_efficiency", "POUT", efficiency, ("IIN", "POUT")
+        else:
+            column, size, rivals = "POUT", efficiency / rated - 1, ("IIN", "V")
         return Finding(
             kind,
-            "POUT",
-            efficiency if lossy else efficiency / rated - 1,
+            column,
+            size,
             f"POUT is {efficiency:.1%} of the power that the converter draws, against a rated {rated:.1%}",
             since=time - _WINDOWS * self.review_every * self.spec.period,
             check="power balance",

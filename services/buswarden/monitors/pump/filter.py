@@ -38,6 +38,7 @@ FILTER = np.dtype(
         ("outliers", float, SENSORS),  # in a row
         ("lean", float, SENSORS),  # the recent mean of the innovations, in sigmas
         ("swing", float, SENSORS),  # the same, weighted by the signal
+        ("jumps", float, SENSORS),  # since the last review
         ("error", float, SENSORS),  # the last innovation
         ("scatter", float, SENSORS),  # the variance of the noise, as measured
     ]
@@ -151,6 +152,7 @@ def _correct(own: np.void, sensor: int, reading: float, gradient: Array, machine
             covariance[at + BIAS, at + BIAS] += (_JUMP * whole) ** 2 + error * error
             covariance[at + RATE, at + RATE] += (_RAMP * whole) ** 2
             covariance[at + SCALE, at + SCALE] += _SCALE_JUMP**2
+            own["jumps"][sensor] += wild
             own["lean"][sensor] = own["swing"][sensor] = own["outliers"][sensor] = 0.0
     elif wild:
         noise += error * error / _OUTLIER**2

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from buswarden.filters.covariance import Array
-from buswarden.monitors.base import Monitor
+from buswarden.monitors.base import Finding, Monitor
 from buswarden.monitors.pump import model
 from buswarden.monitors.pump.filter import FILTER, Machine, run
-from buswarden.monitors.pump.verdict import INSEPARABLE, SensorErrors, diagnose
+from buswarden.monitors.pump.verdict import INSEPARABLE, SensorErrors, diagnose, erratic
 from buswarden.monitors.spec import PumpSpec
 
 _REVIEW_TIME, _PERSISTENCE = 0.1, 3
@@ -29,6 +29,7 @@ class PumpMonitor(Monitor[PumpSpec]):
         self.review_every = max(1, round(_REVIEW_TIME / spec.period))
         self._own = np.zeros(1, FILTER)[0]
         self._streaks: Counter[str] = Counter()
+        self._keys = {name: {"offset": f"{name} 1", "scale": f"{name} 2"} for name in spec.sensors}
 
     def _start(self, noise: Mapping[str, float]) -> None:
         spec = self.spec
@@ -77,19 +78,38 @@ class PumpMonitor(Monitor[PumpSpec]):
 
     def _review(self, time: float) -> None:
         for sensor, column in enumerate(self.spec.sensors):
-            keys = {part: f"{column} {part}" for part in ("offset", "scale")}
-            standing = {part for part, key in keys.items() if key in self.findings}
-            if "offset" in standing and self.findings[keys["offset"]].kind == "sensor_drift":
-                standing.add("drift")
-            found = diagnose(column, self._errors(sensor), self.spec.ranges[column], time, standing)
-            for part, key in keys.items():
-                # A fault comes and goes only after a few reviews in a row say so.
-                changed = (part in found) != (part in standing)
-                self._streaks[key] = self._streaks[key] + 1 if changed else 0
-                if part in found and (not changed or self._streaks[key] >= _PERSISTENCE):
-                    self._report(key, found[part][0], slack=found[part][1])
-                elif self._streaks[key] >= _PERSISTENCE:
-                    self.findings.pop(key, None)
+            noise, usual = math.sqrt(self._own["scatter"][sensor]), float(self._machine.noise[sensor])
+            unruly = erratic(column, noise, usual, float(self._own["jumps"][sensor]), time)
+            watching = self._own["running"] > self.spec.learning_time
+            self._persist(f"{column} erratic", unruly if watching else None)
+            if unruly is None:
+                self._review_sensor(time, column, self._errors(sensor))
+        self._own["jumps"][:] = 0.0
+
+    def _review_sensor(self, time: float, column: str, errors: SensorErrors) -> None:
+        keys = self._keys[column]
+        standing = {part: self.findings[key] for part, key in keys.items() if key in self.findings}
+        lenient = {*standing, *("drift" for finding in standing.values() if finding.kind == "sensor_drift")}
+        found = diagnose(column, errors, self.spec.ranges[column], time, lenient)
+        if found and "scale" in standing and not errors.separable:
+            return
+        if set(found) == {"scale"} and set(standing) == {"offset"} and standing["offset"].alternatives:
+            # What could not be parted has turned out to be the scale: it is the same fault.
+            keys["offset"], keys["scale"] = keys["scale"], keys["offset"]
+        for part, key in keys.items():
+            self._persist(key, found.get(part))
+
+    def _persist(self, key: str, found: tuple[Finding, float] | None) -> None:
+        """A fault comes and goes only after a few reviews in a row say so."""
+        changed = (found is not None) != (key in self.findings)
+        self._streaks[key] = self._streaks[key] + 1 if changed else 0
+        if changed and self._streaks[key] < _PERSISTENCE:
+            return
+        self._streaks[key] = 0
+        if found is None:
+            self.findings.pop(key, None)
+        else:
+            self._report(key, found[0], slack=found[1])
 
     def notes(self) -> list[str]:
         if self._own["running"] <= self.spec.learning_time:

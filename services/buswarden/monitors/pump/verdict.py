@@ -14,7 +14,7 @@ LEAST = 0.02
 """The smallest error that counts: of the range for an offset, of the reading for a scale."""
 _LEAST_SLOPE = 0.001
 """Of the range, a second."""
-_SIGMAS = 5.0
+_SIGMAS, _NOISY = 5.0, 3.0
 _SEPARATE = 0.005
 """The sigma of the scale below which it is known apart from the offset."""
 INSEPARABLE = "the signal has not varied enough to separate scale from offset"
@@ -33,6 +33,22 @@ class SensorErrors:
         self.scale = combine({SCALE: 1})
         self.total = combine({BIAS: 1, DRIFT: 1, SCALE: signal})
         self.separable = self.scale[1] < _SEPARATE
+
+
+def erratic(
+    column: str, noise: float, usual: float, jumps: float, time: float
+) -> tuple[Finding, float] | None:
+    """A sensor that no soft fault describes, from its measured noise and its jumps since the last review."""
+    if noise > _NOISY * usual:
+        summary = f"{column} has noise of {noise:.3g}, against a usual {usual:.3g}"
+        return Finding(
+            "sensor_noise", column, noise, summary, time, "noise", noise / usual, _NOISY
+        ), noise / 2
+    if jumps >= 2:
+        return Finding(
+            "sensor_intermittent", column, None, f"{column} keeps jumping", time, "jumps", jumps, 2
+        ), 0.0
+    return None
 
 
 def diagnose(

@@ -16,7 +16,7 @@ BURST = 500
 """Samples. A unit's own clock stands still between bursts, so that they join up and no onset is lost."""
 _OWN_FAULTS = {"boost": {"component_ageing": 0.08}, "dc_link": {"converter_efficiency": 0.8}}
 """With their default sizes."""
-_HEALTHY_SAMPLES = 1500
+_HEALTHY_SAMPLES = 2000
 """A fault waits until the monitor has had these to learn from."""
 _DEFAULT_SHARE = 0.25
 
@@ -25,7 +25,7 @@ def unit_faults(topology: Topology) -> set[tuple[str, str]]:
     """Every kind and location that can be injected inside a unit."""
     faults: set[tuple[str, str]] = set()
     for unit, spec in unit_specs(topology).items():
-        faults |= {(kind, f"{unit}.{column}") for kind in SENSOR_KINDS for column in spec.columns}
+        faults |= {(kind, f"{unit}.{column}") for kind in SENSOR_KINDS for column in spec.sensors}
         faults |= {(kind, unit) for kind in _OWN_FAULTS.get(spec.type, ())}
     return faults
 
@@ -42,7 +42,7 @@ class SimulatedUnit:
     def burst(self, time: float, faults: Mapping[tuple[str, str], float | None]) -> Block:
         """`faults` holds sizes by kind and column; the column of the unit's own faults is empty."""
         spec = self._spec
-        times = (self._taken + np.arange(BURST)) * spec.period
+        times = (self._taken + np.arange(BURST, dtype=float)) * spec.period
         self._taken += BURST
         faults = faults if times[0] >= self._healthy_until else {}
         own = _OWN_FAULTS.get(spec.type, {})
@@ -102,4 +102,4 @@ def rehearse(*documents: str) -> None:
     """Run the models of these specs briefly, so that their kernels are compiled."""
     for document in documents:
         spec = parse_spec(json.loads(document))
-        build_script(spec, np.random.default_rng(0))(np.arange(3) * spec.period, {})
+        build_script(spec, np.random.default_rng(0))(np.arange(3, dtype=float) * spec.period, {})

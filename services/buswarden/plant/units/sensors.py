@@ -52,4 +52,5 @@ def read(
                 raise ValueError(f"{fault.kind} is not a fault of a sensor")
         readings[active, column] += error
     sigmas = np.array([spec.noise.get(name, 0.0) for name in spec.columns])
-    return readings + sigmas * random.standard_normal(readings.shape)
+    readings += sigmas * random.standard_normal(readings.shape)
+    return readings
