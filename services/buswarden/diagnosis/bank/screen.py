@@ -9,7 +9,8 @@ from buswarden.network.relations import Relations
 from buswarden.network.rows import Law
 
 # In sigmas of one sample.
-_SPIKE, _DRAG, _LARGEST_STEP, _THRESHOLD = 5.0, 0.5, 4.0, 9.0
+_SPIKE, _DRAG, _LARGEST_STEP, _THRESHOLD = 5.0, 0.75, 4.0, 9.0
+_AFTER_A_LOOK = 0.75 * _THRESHOLD
 _MEMORY, _FRAMES_BETWEEN_REFRESHES, _SEED_FRAMES = 40, 4, 24
 _NONE: Ints = np.zeros(0, dtype=np.intp)
 
@@ -30,6 +31,7 @@ class Screen:
         self._usual_level = np.full(len(rows), np.nan)
         self._own, self._signature = _NONE, np.zeros(0)
         self._baseline, self._cusum = np.zeros(0), np.zeros((2, 0))
+        self._seen, self._learning_until = np.zeros(0), 0
         self._fresh = _NONE
 
     def test(self) -> Ints:
@@ -46,14 +48,18 @@ class Screen:
         if not model.complete or np.isnan(change.sum()):
             np.copyto(self._baseline, residual, where=np.isnan(self._baseline))
             change[np.isnan(change)], step[np.isnan(step)] = 0.0, 0.0
-        self._baseline += change * self._rate
+        if model.frame < self._learning_until:
+            self._seen += change != 0
+            self._baseline += change * np.maximum(1 / self._seen, self._rate)
+        else:
+            self._baseline += change * self._rate
         cusum = self._cusum
         cusum += step
         np.maximum(cusum, 0.0, out=cusum)
         if not len(residual) or (cusum.max() < _THRESHOLD and not (excess > _SPIKE).any()):
             return self.take_fresh()
         flagged = np.flatnonzero(((cusum >= _THRESHOLD) | (excess > _SPIKE)).any(axis=0))
-        np.minimum(cusum, _THRESHOLD, out=cusum)
+        cusum[:, flagged] = np.minimum(cusum[:, flagged], _AFTER_A_LOOK)
         worst_first = flagged[np.argsort(-np.fmax(excess[0, flagged], excess[1, flagged]))]
         return np.concatenate([worst_first, np.setdiff1d(self.take_fresh(), flagged)])
 
@@ -72,9 +78,13 @@ class Screen:
         same = np.abs(signature[new] - self._signature[old]) < 1e-9
         baseline, cusum = np.full(len(signature), np.nan), np.zeros((2, len(signature)))
         baseline[new[same]], cusum[:, new[same]] = self._baseline[old[same]], self._cusum[:, old[same]]
+        seen = np.ones(len(signature))
+        seen[new[same]] = self._seen[old[same]]
         changed = np.flatnonzero(np.isnan(baseline))
         baseline[changed] = self._past_median(relations, changed)
         self._fresh = changed[np.isfinite(baseline[changed])]
+        seen[self._fresh] = _SEED_FRAMES / 2
+        self._seen, self._learning_until = seen, self._model.frame + _MEMORY * self._model.stride
         self._relations, self._own, self._signature = relations, relations.own, signature
         self._baseline, self._cusum = baseline, cusum
         self._tabulate(relations)

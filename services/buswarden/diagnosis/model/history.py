@@ -4,6 +4,7 @@ import numpy as np
 
 from buswarden.network.arrays import Floats, Ints
 
+_QUICKER_IN_NUMPY = 150
 SUSPENDED = 1e9
 """The slack of a law that claims nothing in this frame."""
 
@@ -69,5 +70,7 @@ def column_medians(table: Floats) -> Floats:
 
 
 def median(series: Floats) -> float:
+    if len(series) > _QUICKER_IN_NUMPY:
+        return float(column_medians(series[:, None])[0])
     ordered = sorted(value for value in series.tolist() if value == value)
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if ordered else float("nan")
