@@ -1,0 +1,138 @@
+"""The faults that experiments insert, and when the plant's true state makes each possible."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from buswarden.campaigns.places import Places
+from buswarden.plant.plant import Plant
+
+_FLOWING = 2.0
+_BIAS, _SMALL_BIAS, _SLOPE, _LEAK = 6.0, 1.0, 0.1, 20.0
+
+Condition = Callable[[Plant, Places, str], bool]
+
+
+def _always(plant: Plant, places: Places, location: str) -> bool:
+    return True
+
+
+def _closed_and_live(plant: Plant, places: Places, switch: str) -> bool:
+    port = plant.truth.port(switch)
+    return port.closed and port.intended and port.bus_live
+
+
+def _carrying(plant: Plant, places: Places, switch: str) -> bool:
+    return _closed_and_live(plant, places, switch) and abs(plant.truth.port(switch).current) > _FLOWING
+
+
+def _open_on_live_bus(plant: Plant, places: Places, switch: str) -> bool:
+    port = plant.truth.port(switch)
+    return not (port.closed or port.intended or port.tripped) and port.bus_live
+
+
+def _line_live(plant: Plant, places: Places, line: str) -> bool:
+    return plant.truth.port(places.line_end[line]).line_live
+
+
+def _line_carrying(plant: Plant, places: Places, line: str) -> bool:
+    return abs(plant.truth.port(places.line_end[line]).current) > _FLOWING
+
+
+def _bar_live(plant: Plant, places: Places, unit: str) -> bool:
+    return plant.truth.port(places.bar_port[unit]).bus_live
+
+
+def _reads_something(plant: Plant, places: Places, channel: str) -> bool:
+    return bool(abs(plant.true_values[plant.topology.channel_index[channel]]) > _FLOWING)
+
+
+def _giving(plant: Plant, places: Places, unit: str) -> bool:
+    return plant.truth.output[unit] > 0
+
+
+def _powered(plant: Plant, places: Places, load: str) -> bool:
+    return plant.truth.powered[load]
+
+
+@dataclass(frozen=True)
+class FaultType:
+    """One row of the results."""
+
+    name: str
+    kind: str
+    where: Callable[[Places], list[str]]
+    possible: Condition = _always
+    size: float | None = None
+    bare_trip: bool = False
+    """One switch trips with no short behind it."""
+
+    def locations(self, plant: Plant, places: Places) -> list[str]:
+        """Where it is possible now and does not stand already."""
+        standing = {fault.location for fault in plant.faults if fault.kind == self.kind}
+        return [at for at in self.where(places) if at not in standing and self.possible(plant, places, at)]
+
+
+def _bias(name: str, measure: str, *, inputs: bool) -> FaultType:
+    return FaultType(name, "sensor_bias", lambda p: p.sensors(measure, inputs=inputs), size=_BIAS)
+
+
+def _electrical(places: Places) -> list[str]:
+    return places.sensors("voltage", "current")
+
+
+def _lines(places: Places) -> list[str]:
+    return list(places.line_end)
+
+
+def _converters(places: Places) -> list[str]:
+    return places.units("converter")
+
+
+_BIASES = (
+    _bias("input voltage bias", "voltage", inputs=True),
+    _bias("output voltage bias", "voltage", inputs=False),
+    _bias("input current bias", "current", inputs=True),
+    _bias("output current bias", "current", inputs=False),
+)
+SEQUENCE = (
+    FaultType("trip", "short_circuit", lambda p: p.switches, _closed_and_live, bare_trip=True),
+    FaultType("stuck open", "switch_stuck_open", lambda p: p.distribution_switches, _carrying),
+    *_BIASES,
+    FaultType("stale unit", "stale_data", lambda p: p.reporting_units),
+)
+SINGLE = (
+    *SEQUENCE,
+    FaultType("stuck closed", "switch_stuck_closed", lambda p: p.switches, _open_on_live_bus),
+    FaultType("20 ohm short", "high_impedance_short", _lines, _line_live, _LEAK),
+)
+DRIFT = (FaultType("voltage drift", "sensor_drift", lambda p: p.sensors("voltage"), size=_SLOPE),)
+SMALL_BIAS = tuple(replace(bias, name=f"small {bias.name}", size=_SMALL_BIAS) for bias in _BIASES)
+LOAD_SWITCHES = (
+    FaultType(
+        "load switch voltage bias", "sensor_bias", lambda p: p.load_switch_sensors("voltage"), size=_BIAS
+    ),
+    FaultType(
+        "load switch current bias", "sensor_bias", lambda p: p.load_switch_sensors("current"), size=_BIAS
+    ),
+    FaultType("load switch stuck open", "switch_stuck_open", lambda p: p.load_switches, _closed_and_live),
+)
+OTHER = (
+    FaultType("negative bias", "sensor_bias", _electrical, size=-_BIAS),
+    FaultType("current drift", "sensor_drift", lambda p: p.sensors("current"), size=_SLOPE),
+    FaultType("scale error", "sensor_scale", _electrical, _reads_something, 0.2),
+    FaultType("noisy sensor", "sensor_noise", _electrical, size=3.0),
+    FaultType("stuck sensor", "sensor_stuck", _electrical),
+    FaultType("intermittent bias", "sensor_intermittent", _electrical, size=_BIAS),
+    FaultType("stuck position sensor", "sensor_stuck", Places.position_sensors),
+    FaultType("gauge at half scale", "sensor_scale", Places.gauges, _reads_something, -0.5),
+    FaultType("short on a line", "short_circuit", _lines, _line_live),
+    FaultType("short on a bus bar", "short_circuit", lambda p: list(p.bar_port), _bar_live),
+    FaultType("line resistance", "line_resistance", _lines, _line_carrying, 0.5),
+    FaultType("missing unit", "missing_data", lambda p: p.reporting_units),
+    FaultType("source failure", "source_failure", lambda p: p.units("source", "battery"), _giving),
+    FaultType("converter failure", "converter_failure", _converters, _giving),
+    FaultType("converter efficiency", "converter_efficiency", _converters, _giving, 0.8),
+    FaultType("load failure", "load_failure", lambda p: p.promised_loads, _powered),
+    FaultType("load change", "load_change", lambda p: p.promised_loads, _powered, 0.5),
+)
+TYPES = {it.name: it for it in (*SINGLE, *DRIFT, *SMALL_BIAS, *LOAD_SWITCHES, *OTHER)}

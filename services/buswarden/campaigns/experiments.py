@@ -1,0 +1,159 @@
+"""The experiments, and the trials that make them up."""
+
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from math import ceil
+from typing import cast
+from zlib import crc32
+
+import numpy as np
+
+from buswarden.campaigns import catalogue, procedures
+from buswarden.campaigns.catalogue import FaultType
+from buswarden.campaigns.places import Places
+from buswarden.campaigns.procedures import ALLOWED, ALLOWED_ALONE, ALLOWED_SLOW, Notes
+from buswarden.campaigns.results import TrialResult
+from buswarden.campaigns.rig import Rig
+from buswarden.campaigns.scoring import TrueFault, false_faults, score
+from buswarden.errors import InputError
+from buswarden.plant.plant import Plant
+from buswarden.suggestions import did_you_mean, quote
+from buswarden.topology import Topology
+
+SOAK_HOURS = 24.0
+_HOURS_A_TRIAL = 3.0
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One trial for every place at which each type is possible when the plant starts."""
+
+    types: tuple[FaultType, ...]
+    allowed: float
+    procedure: Callable[[Rig, FaultType, str, float], Notes] = procedures.insert_and_remove
+
+
+_SWEEPS = {
+    "single": Sweep(catalogue.SINGLE, ALLOWED_ALONE),
+    "drift": Sweep(catalogue.DRIFT, ALLOWED_SLOW, procedures.drift),
+    "small-bias": Sweep(catalogue.SMALL_BIAS, ALLOWED),
+    "load-switches": Sweep(catalogue.LOAD_SWITCHES, ALLOWED_ALONE),
+    "other": Sweep(catalogue.OTHER, ALLOWED_SLOW),
+}
+_DRAWN = {
+    "markov": (procedures.markov, 100),
+    "pairs": (procedures.pair, 400),
+    "random": (procedures.come_and_go, 20),
+}
+EXPERIMENTS = ("single", "drift", "small-bias", "markov", "pairs", "random", "soak", "load-switches", "other")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Its name and the campaign's seed fix everything that is random in it."""
+
+    experiment: str
+    number: int
+    type: str = ""
+    location: str = ""
+    hours: float = 0.0
+
+    @property
+    def id(self) -> str:
+        return f"{self.experiment}/{self.number}"
+
+
+def trials_of(topology: Topology, experiment: str, hours: float = SOAK_HOURS) -> list[Trial]:
+    if experiment not in EXPERIMENTS:
+        raise InputError(f"no experiment {quote(experiment)}; {did_you_mean(experiment, EXPERIMENTS)}")
+    if experiment in _DRAWN:
+        return [Trial(experiment, number) for number in range(1, _DRAWN[experiment][1] + 1)]
+    if experiment == "soak":
+        lengths = [
+            min(_HOURS_A_TRIAL, hours - n * _HOURS_A_TRIAL) for n in range(ceil(hours / _HOURS_A_TRIAL))
+        ]
+        return [Trial(experiment, number, hours=length) for number, length in enumerate(lengths, 1)]
+    plant, places = Plant(topology), Places(topology)
+    cases = [(it.name, at) for it in _SWEEPS[experiment].types for at in it.locations(plant, places)]
+    return [Trial(experiment, number, *case) for number, case in enumerate(cases, 1)]
+
+
+def plan(
+    topology: Topology,
+    experiments: Sequence[str],
+    seed: int,
+    *,
+    hours: float = SOAK_HOURS,
+    sample: int | None = None,
+    match: str | None = None,
+) -> list[Trial]:
+    """With no experiment named, all of them. A trial is the same in a slice as in the whole."""
+    chosen: list[Trial] = []
+    for experiment in experiments or EXPERIMENTS:
+        trials = trials_of(topology, experiment, hours)
+        if match:
+            trials = [
+                it
+                for it in trials
+                if match.casefold() in f"{it.type} at {it.location}".casefold() and it.type
+            ]
+        chosen += _take_slice(trials, sample, seed) if sample else trials
+    if not chosen:
+        reason = f"none matches {quote(match)}" if match else "no such fault is possible on this system"
+        raise InputError(f"no trial to run: {reason}")
+    return chosen
+
+
+def find_trial(topology: Topology, name: str, hours: float = SOAK_HOURS) -> Trial:
+    experiment, slash, _ = name.partition("/")
+    if not slash:
+        raise InputError(f"a trial is named like single/12, not {quote(name)}")
+    trials = trials_of(topology, experiment, hours)
+    for trial in trials:
+        if trial.id == name:
+            return trial
+    raise InputError(f"no trial {quote(name)}: on this system {experiment} has {len(trials)} trials")
+
+
+def _take_slice(trials: Sequence[Trial], count: int, seed: int) -> list[Trial]:
+    """A seeded choice that takes the types of fault in turn, so that a small one still has each."""
+    by_type: dict[str, list[Trial]] = {}
+    for index in np.random.default_rng(seed).permutation(len(trials)).tolist():
+        by_type.setdefault(trials[index].type, []).append(trials[index])
+    in_turn: Iterator[Trial] = (trial for turn in zip_longest(*by_type.values()) for trial in turn if trial)
+    return sorted(list(in_turn)[:count], key=lambda trial: trial.number)
+
+
+def run_trial(topology: Topology, seed: int, trial: Trial, *, with_events: bool = False) -> TrialResult:
+    rig = Rig(topology, [seed, crc32(trial.experiment.encode()), trial.number])
+    notes: Notes = {"error": None}
+    try:
+        _perform(rig, trial, notes)
+    except Exception:
+        # A crash is a finding of the campaign, and no reason to lose the rest of it.
+        notes["error"] = traceback.format_exc()
+        if trial.type and not rig.truths:
+            fault = catalogue.TYPES[trial.type]
+            rig.truths.append(TrueFault(fault.name, fault.kind, trial.location, fault.size, rig.plant.time))
+    if with_events:
+        notes |= {"events": rig.events, "switching": rig.activity.log}
+    result: TrialResult = {
+        "id": trial.id,
+        "experiment": trial.experiment,
+        "seconds": rig.plant.time,
+        "faults": [score(rig.events, it, [o for o in rig.truths if o is not it]) for it in rig.truths],
+        "false": false_faults(rig.events, rig.truths),
+        "error": None,
+    }
+    return cast(TrialResult, result | notes)
+
+
+def _perform(rig: Rig, trial: Trial, notes: Notes) -> None:
+    if sweep := _SWEEPS.get(trial.experiment):
+        notes |= sweep.procedure(rig, catalogue.TYPES[trial.type], trial.location, sweep.allowed)
+    elif trial.experiment in _DRAWN:
+        _DRAWN[trial.experiment][0](rig, notes)
+    else:
+        rig.run_until(trial.hours * 3600)

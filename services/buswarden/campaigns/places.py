@@ -1,0 +1,66 @@
+"""The parts of a system, sorted as the experiments need them."""
+
+from collections.abc import Callable
+
+from buswarden.topology import Topology
+from buswarden.topology.channels import Channel
+
+
+class Places:
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        ports = {
+            f"{unit.id}.{name}": (unit, name, port)
+            for unit in topology.units
+            for name, port in unit.ports.items()
+        }
+        self.line_end = {line.name: line.ends[0] for line in topology.connections}
+        wired = {end for line in topology.connections for end in line.ends}
+        self.switches = [place for place, (_, _, port) in ports.items() if port.switch]
+        self._load_switches = {p for p in self.switches if ports[p][2].loads and p not in wired}
+        self.load_switches = [place for place in self.switches if place in self._load_switches]
+        self.distribution_switches = [place for place in self.switches if place not in self._load_switches]
+        self._inlets = {
+            place
+            for place, (unit, name, _) in ports.items()
+            if unit.kind == "load" or (unit.kind == "converter" and name == "IN")
+        }
+        self.bar_port = {unit.id: place for place, (unit, _, _) in ports.items() if unit.kind == "switchgear"}
+        self.reporting_units = list(dict.fromkeys(channel.unit for channel in topology.channels))
+        self.promised_loads = [u.id for u in topology.units if u.kind == "load" and u.tolerance is not None]
+        self.promised_loads += dict.fromkeys(
+            load.name or place
+            for place, (_, _, port) in ports.items()
+            for load in port.loads
+            if load.tolerance is not None
+        )
+        self.unit_of = {place: unit.id for place, (unit, _, _) in ports.items()}
+        """The unit inside which a port or channel lies."""
+        self.unit_of |= {channel.name: channel.unit for channel in topology.channels}
+
+    def units(self, *kinds: str) -> list[str]:
+        return [unit.id for unit in self.topology.units if unit.kind in kinds]
+
+    def sensors(self, *measures: str, inputs: bool | None = None) -> list[str]:
+        """Outside the load switches. An input is a switch's bus side, or the way into a load or converter."""
+        return self._channels(
+            lambda channel, port: (
+                channel.measure in measures
+                and port not in self._load_switches
+                and inputs in (None, channel.quantity == "VIN" or port in self._inlets)
+            )
+        )
+
+    def load_switch_sensors(self, measure: str) -> list[str]:
+        return self._channels(lambda c, port: c.measure == measure and port in self._load_switches)
+
+    def gauges(self) -> list[str]:
+        return self._channels(lambda channel, _: channel.measure == "gauge")
+
+    def position_sensors(self) -> list[str]:
+        """Only beside a command: without one, what the sensor reads is by definition what was intended."""
+        commanded = {f"{c.unit}.{c.port}" for c in self.topology.channels if c.quantity == "CMD"}
+        return self._channels(lambda channel, port: channel.quantity == "STATE" and port in commanded)
+
+    def _channels(self, wanted: Callable[[Channel, str], bool]) -> list[str]:
+        return [c.name for c in self.topology.channels if wanted(c, f"{c.unit}.{c.port}")]

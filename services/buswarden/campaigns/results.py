@@ -1,0 +1,107 @@
+"""The results of a campaign, as plain JSON."""
+
+from typing import NotRequired, TypedDict
+
+from buswarden.messages.events import Event
+
+VERSION = 1
+
+
+class Claim(TypedDict):
+    """What diagnosis said of one fault at one time."""
+
+    id: str
+    time: float
+    kind: str
+    location: str
+    size: float | None
+    alternatives: list[list[str]]
+    """Each a kind and a location."""
+
+
+class Outcome(TypedDict):
+    """One true fault and what came of it. Delays are in seconds; null where the thing never happened."""
+
+    type: str
+    kind: str
+    location: str
+    size: float | None
+    inserted_at: float
+    removed_at: float | None
+    drawn: bool
+    """False for a trip that another fault brought about."""
+    right: bool
+    exact: bool
+    """The true fault led in the first right event."""
+    exact_at_end: bool
+    held: bool
+    """It was still published, and right, when its time was up."""
+    cleared: bool | None
+    detect: float | None
+    diagnose: float | None
+    clear: float | None
+    reports: int
+    """How many fault ids were right about it. One cause should be one fault."""
+    claim: Claim | None
+    """The last word on it; for a miss, what was vetted in its place."""
+
+
+class TrialResult(TypedDict):
+    id: str
+    experiment: str
+    seconds: float
+    faults: list[Outcome]
+    false: list[Claim]
+    error: str | None
+    """The traceback, if the plant or diagnosis crashed."""
+    skipped: NotRequired[str]
+    in_a_row: NotRequired[int]
+    in_a_row_counting_masked: NotRequired[int]
+    ended_by: NotRequired[str]
+    masked: NotRequired[bool]
+    events: NotRequired[list[Event]]
+    switching: NotRequired[list[tuple[float, str, str]]]
+
+
+class Figure(TypedDict):
+    experiment: str
+    name: str
+    value: float | None
+    unit: str
+    """`s`, `h`, empty for a count, or `share` for `value` out of `of`."""
+    of: NotRequired[int]
+
+
+class Row(TypedDict):
+    """One type of fault in one experiment."""
+
+    experiment: str
+    type: str
+    faults: int
+    right: int
+    exact: int
+    named: int
+    """Led at the end under its very kind, the sensor kinds counted apart."""
+    removed: int
+    cleared: int
+    detect: float | None
+    diagnose: float | None
+
+
+class Problem(TypedDict):
+    trial: str
+    problem: str
+    detail: str
+    rerun: str
+
+
+class Results(TypedDict):
+    version: int
+    system: str
+    seed: int
+    complete: bool
+    """False for a slice."""
+    figures: list[Figure]
+    rows: list[Row]
+    problems: list[Problem]
+    trials: list[TrialResult]
