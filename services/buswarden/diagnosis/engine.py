@@ -143,7 +143,7 @@ class Engine:
         self._bank.report_suspicions()
 
     def _check_equipment(self, samples: Floats) -> None:
-        doubted = self._bank.doubted_rows
+        doubted = self.model.doubted_rows
         if self.model.converters.units:
             self._converters.judge(doubted)
         if self._gauges.records:

@@ -109,7 +109,7 @@ class Picture:
 
     def _islands(self, state: Floats, unchecked: Flags) -> list[Island]:
         model, circuit, rows = self._model, self._model.circuit, self._model.rows
-        islands = model.believed_islands()
+        islands = model.believed_islands
         label, count = islands.label, islands.count
         units: list[dict[str, None]] = [{} for _ in range(count)]
         lines: list[list[str]] = [[] for _ in range(count)]

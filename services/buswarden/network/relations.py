@@ -5,7 +5,16 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from buswarden.network.arrays import Flags, Ints, Sparse, absolute, product, sparse_from_dicts
+from buswarden.network.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Sparse,
+    absolute,
+    product,
+    sparse_from_dicts,
+    with_data,
+)
 from buswarden.network.elimination import eliminate
 from buswarden.network.rows import Rows
 
@@ -50,6 +59,13 @@ class Relations:
     @cached_property
     def solution_magnitude(self) -> Sparse:
         return absolute(self.solution)
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        """Of each variable as the pivots give it; infinite if it is free or rests on a rating."""
+        spread = np.where(self.rows.soft, np.inf, self.rows.doubt)
+        variance = product(with_data(self.solution, self.solution.data**2), spread**2)
+        return np.where(self.observable, np.sqrt(variance) + 1e-12, np.inf)
 
     @cached_property
     def checked(self) -> Flags:

@@ -42,7 +42,6 @@ class Bank:
         self.screen = Screen(model)
         self.violations: list[Violation] = []
         """Those that no vetted fault explains yet."""
-        self.doubted_rows: set[int] = set()
         self._unconfirmed: list[list[Violation]] = []
         self._suspicions: dict[Key, set[int]] = {}
 
@@ -66,7 +65,7 @@ class Bank:
             self.screen.follow()
             picked, clusters = self.screen.take_fresh(), []
         self.violations = [v for v in self.violations if self._place(v.own) is not None]
-        self.doubted_rows = set(self._rows_of(self.violations).tolist())
+        self._model.doubted_rows = set(self._rows_of(self.violations).tolist())
         self._unconfirmed = clusters
 
     def _place(self, own: int) -> int | None:

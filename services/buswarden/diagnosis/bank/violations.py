@@ -10,7 +10,7 @@ from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES, frames_to_ve
 from buswarden.filters.consistency import averaging_penalty, consistency
 from buswarden.network.arrays import Floats
 
-THRESHOLD = 6.0
+THRESHOLD = 5.75
 """Sigmas by which a window's mean must pass what tolerance allows."""
 _WINDOWS = np.array([4, 5, 6, 8, 11, 15, 20, 28])
 # No sample counts for more than _CAP, so that no one or two of them can vet a fault.
@@ -132,7 +132,8 @@ def _shift(
     variance = averaging_penalty(samples.colour, windows.astype(float)) / windows
     if learnt and samples.centre is not None:
         offsets = np.clip(sign * (samples.sums - samples.centre) / samples.noise, -3, 3) * samples.firm
-        last_older = samples.count - windows - 1
+        # The start of a drift lies before its best window, and must stay out of the baseline.
+        last_older = np.maximum(samples.count - 2 * windows, np.minimum(samples.count - windows, _RECENT)) - 1
         older = np.maximum(np.cumsum(samples.firm)[last_older], 1).astype(float)
         means -= np.cumsum(offsets)[last_older] / older
         variance += averaging_penalty(samples.colour, older) / older

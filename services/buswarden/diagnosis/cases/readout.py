@@ -39,6 +39,11 @@ class Readout:
         self.original = True
         """Whether the error is still read through the same rows as when the fault was found."""
 
+    @property
+    def available(self) -> bool:
+        """Whether the rest of the network fixes what the row should read."""
+        return self._terms is not None
+
     def recent(self, count: int) -> list[Sample]:
         return [self.samples[-back] for back in range(min(count, len(self.samples)), 0, -1)]
 
@@ -54,6 +59,11 @@ class Readout:
         if self._terms is None or self._frame == model.frame:
             return self._frame == model.frame
         columns = self._columns
+        # A new fault among the witnesses would look like a change in this one.
+        if model.doubted_rows and not model.doubted_rows.isdisjoint(columns.tolist()):
+            if self.samples and self._frame == model.frame - 1:
+                self.samples.pop()
+            return False
         error = float(model.values[columns] @ self._weights)
         slack = float(model.slack[columns] @ self._magnitude)
         if not isfinite(error) or slack >= SUSPENDED / 1e3:

@@ -41,7 +41,9 @@ class SensorWatch:
         readout = self.readout
         self._count_repeats()
         if not readout.observe():
-            return self._moves >= _MOVES_WHEN_FREE or (doubted and self.explanation.kind != "sensor_stuck")
+            return (self._moves >= _MOVES_WHEN_FREE and not readout.available) or (
+                doubted and self.explanation.kind != "sensor_stuck"
+            )
         self._seen += 1
         if looks_healthy(readout, readout.samples[-1]):
             if self._behaves(doubted):
@@ -125,6 +127,8 @@ class SensorWatch:
         if abs(old.error) > 6 * readout.noise + samples[-1].tolerance or old.kind == "sensor_stuck":
             while samples and looks_healthy(readout, samples[-1]):
                 samples.pop()
+        elif abs(np.mean([sample.error for sample in samples[-3:]])) < abs(old.error) / 2:
+            return None
         if len(samples) < 3:
             return None
         own_noise = float(model.rows.noise[self._row] * model.noise_scale[model.rows.dimension[self._row]])

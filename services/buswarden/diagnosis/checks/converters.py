@@ -69,9 +69,12 @@ class ConverterCheck:
             if not sound and (bad or self._is_vetted(unit.id))
         }
         self._persistence.update(present, unknown=unknown)
-        model.failed = model.failed - mine.keys() | {
+        failed_now = model.failed - mine.keys() | {
             unit for unit in self._ledger.owned_by(_OWNER) if self._is_vetted(unit)
         }
+        if failed_now != model.failed:
+            model.failed = failed_now
+            model.reconfigure()
 
     def _is_vetted(self, unit: str) -> bool:
         return (_OWNER, unit) in self._ledger.records and self._ledger.records[_OWNER, unit].vetted

@@ -86,4 +86,4 @@ class Limits:
             for key, record in self._ledger.records.items()
         ):
             return True
-        return row is not None and not model.believed_islands().supplied[model.rows[row].node]
+        return row is not None and not model.believed_islands.supplied[model.rows[row].node]

@@ -71,7 +71,7 @@ class Switches:
         for switch, dispute in self.disputes.items():
             if dispute.odds <= -_SENSOR_IS_WRONG and not tripped[switch] and not unseen[switch]:
                 positions[switch] = intended[switch]
-        model.positions, self._started = positions, True
+        model.positions, model.unseen, self._started = positions, unseen & ~tripped, True
 
     def judge(self) -> bool:
         """Returns whether the model's positions need setting again."""

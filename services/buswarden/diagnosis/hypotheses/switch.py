@@ -21,12 +21,15 @@ def silent_prior(scene: Scene, switch: int) -> float:
 
 
 def stuck_open(scene: Scene, row: int, error: float, sigma: float) -> Iterator[Explanation]:
-    if (index := scene.circuit.switch_index.get(scene.rows[row].location)) is None:
+    if (index := scene.circuit.switch_index.get(scene.rows[row].location)) is None or scene.model.unseen[
+        index
+    ]:
         return
     switch, weight = scene.circuit.switches[index], silent_prior(scene, index)
     current = scene.quantity({switch.current: 1.0}, row, error)
     if current:
         weight += current.is_zero
+    weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch)
     if current is None or isnan(current.before) or abs(current.before) < 4 * current.sigma:
         # With no current to stop, opening shows only as a side that has lost its voltage.
         node = switch.line if error > 0 else switch.bus
@@ -41,6 +44,8 @@ def stuck_open(scene: Scene, row: int, error: float, sigma: float) -> Iterator[E
 
 def conducting(scene: Scene, row: int, error: float, sigma: float) -> Iterator[Explanation]:
     index = scene.circuit.switch_index[scene.rows[row].location]
+    if scene.model.unseen[index] or index in scene.model.stuck:
+        return
     switch = scene.circuit.switches[index]
     summary = f"{switch.place} should be open, but {figure(abs(error))} A flows through it"
     yield _stuck_closed(scene, index, row, error, summary)
@@ -63,10 +68,14 @@ def _stuck_closed(scene: Scene, index: int, row: int, error: float, summary: str
     switch, weight = scene.circuit.switches[index], silent_prior(scene, index)
     if across := _across(scene, switch, row, error):
         weight += across.is_zero
-    sides = [scene.volts(node) / scene.circuit.nominal[node] for node in (switch.bus, switch.line)]
-    if max(sides) < LIVE / 2:
-        weight += _NOTHING_TO_CONDUCT
+    weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch)
     return Explanation("switch_stuck_closed", switch.place, switch.unit.id, summary, None, weight, row, error)
+
+
+def _is_dark(scene: Scene, switch: Terminal) -> bool:
+    return all(
+        scene.volts(node) < LIVE / 2 * scene.circuit.nominal[node] for node in (switch.bus, switch.line)
+    )
 
 
 def _across(scene: Scene, switch: Terminal, row: int, error: float) -> Quantity | None:

@@ -10,6 +10,7 @@ from buswarden.network.rows import VOLTS, Law
 
 # Shares of the nominal voltage.
 _JUST_CUT_OFF, _SETTLED, _ALWAYS_ALLOWED, _MOVING = 1.3, 0.1, 0.015, 0.02
+_DRAINED = 0.025
 _FASTEST_SHRINK = 0.9
 
 
@@ -30,6 +31,8 @@ class Discharge:
         self._label = np.zeros(len(nominal), dtype=np.intp)
         self._ceiling = np.full(1, np.inf)
         self._deadline = np.full(1, np.inf)
+        self.draining = np.zeros(0, dtype=np.intp)
+        """Nodes that a fault seems to have cut off, although the equations do not count on it."""
         self._dead = self._anchors = np.zeros(0, dtype=np.intp)
 
     def reconfigure(self, time: float, islands: Islands) -> None:
@@ -62,7 +65,12 @@ class Discharge:
             slack[self._rows.first_dead + self._anchors] = ceiling + _ALWAYS_ALLOWED * nominal
             reading = np.maximum(np.abs(volts[self._anchors]), _FASTEST_SHRINK * ceiling)
             self._ceiling[self._dead] = np.fmin(ceiling, reading)
-            if (charged := ceiling > settled).any():
+            recent = time < self._deadline[self._dead] + self._circuit.settle[self._anchors]
+            if (charged := recent & (ceiling > _DRAINED * nominal)).any():
                 unsteady |= np.isin(self._label, self._dead[charged])
+        if len(self.draining):
+            unsteady[self.draining] |= (
+                volts[self.draining] > 3 * _DRAINED * self._circuit.nominal[self.draining]
+            )
         if unsteady.any():
             slack[self._balances[unsteady[self._balance_nodes]]] = SUSPENDED

@@ -11,7 +11,7 @@ from buswarden.network.rows import AMPERES, VOLTS, Law, Rows
 LIVE = 0.7
 """The share of its nominal voltage above which a node counts as powered."""
 _INRUSH_SECONDS = 2.0
-_START_MARGIN = 1.3
+_START_MARGIN, _UNDECLARED_START = 1.3, 3.0
 _LEAST_SLACK = 1e-9
 _GIVING_SIGMAS = 6.0
 
@@ -82,7 +82,12 @@ class Converters:
         self._least_in, self._least_out = LIVE * nominal_in, LIVE * nominal_out
         self._giving = _GIVING_SIGMAS * rows.typical_noise[AMPERES]
         self._powered = PoweredSince(nominal_in)
-        self._start = np.array([_START_MARGIN * unit.start_delay + circuit.topology.period for unit in units])
+        self._start = np.array(
+            [
+                (_START_MARGIN * unit.start_delay or _UNDECLARED_START) + circuit.topology.period
+                for unit in units
+            ]
+        )
         self._modelled = np.flatnonzero([ratings.has_loss_model(unit) for unit in units])
         self.rows = np.array([rows.index[Law.POWER, units[i].id] for i in self._modelled], dtype=np.intp)
         self._marginal = np.array([ratings.marginal_intake(unit) for unit in units])

@@ -8,6 +8,7 @@ import numpy as np
 from buswarden.diagnosis.model.discharge import Discharge
 from buswarden.diagnosis.model.equipment import Converters, Loads, SetPoints
 from buswarden.diagnosis.model.history import History
+from buswarden.diagnosis.model.inference import Inference
 from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, sparse_from_dicts
 from buswarden.network.circuit import Position
 from buswarden.network.islands import Islands
@@ -28,8 +29,10 @@ class Model:
         rows, self.period = self.rows, network.topology.period
         self.positions: Ints = self.circuit.normal_positions.copy()
         """As the switches' own signals have it."""
+        self.unseen: Flags = np.zeros(len(self.positions), dtype=bool)
+        """Switches whose signals are not heard."""
         self.stuck: dict[int, Position] = {}
-        """Where a faulty switch is believed to be. The equations claim nothing of it: it may half conduct."""
+        """Where a faulty switch seems to be. It may half conduct, so the equations do not rely on that."""
         self.enabled: Flags = np.ones(len(self.circuit.switchable), dtype=bool)
         self.failed: set[str] = set()
         """Supplies and converters that are known to give nothing."""
@@ -51,7 +54,9 @@ class Model:
         self.landmark_span = _SAMPLES_A_LANDMARK * self.stride
         self.converters = Converters(network)
         self._loads, self._set_points = Loads(network), SetPoints(network, self.converters)
-        self._discharge = Discharge(network)
+        self._discharge, self._inference = Discharge(network), Inference(self.circuit)
+        self.doubted_rows: set[int] = set()
+        """Rows in relations that fail with no vetted fault to explain them yet."""
         self._curved_inputs = self._tabulate_curved_inputs()
         self._deadbands = np.flatnonzero(rows.deadband)
         self._patience = 2 * np.maximum(np.ceil(rows.period[: rows.sensor_count] / self.period), 1)
@@ -92,12 +97,24 @@ class Model:
 
     def reconfigure(self) -> None:
         positions = self.positions.copy()
-        positions[list(self.stuck)] = Position.UNKNOWN
+        in_doubt = self.unseen.copy()
+        in_doubt[list(self.stuck)] = True
+        self._in_doubt = np.flatnonzero(in_doubt)
+        self._inference.keep_only(in_doubt)
+        positions[in_doubt] = self._inference.positions[in_doubt]
+        self.assumed_positions: Ints = positions
         if (switching := positions.tobytes() + self.enabled.tobytes()) != self._switching:
             self._switching, self.switched_at = switching, self.frame
-            self.islands = self.network.connectivity.islands(positions, self.enabled)
+            self.islands: Islands = self.network.connectivity.islands(positions, self.enabled)
             self._discharge.reconfigure(self.clock, self.islands)
             self._in_force = self.network.in_force(positions, self.enabled, self.islands)
+        self.believed_islands = self.islands
+        """With stuck switches and failed supplies taken at their word."""
+        if self.stuck or self.failed:
+            self.believed_islands = self.network.connectivity.islands(
+                self.believed_positions(), self.working()
+            )
+        self._discharge.draining = np.flatnonzero(self.islands.supplied & ~self.believed_islands.supplied)
         self.wanted = self._in_force.copy()
         self.wanted[: self.rows.sensor_count] = ~self.silent
         self.unrelaxed: Flags = self.wanted.copy()
@@ -120,6 +137,7 @@ class Model:
 
     def evaluate(self) -> None:
         """Give every law its value and slack for this frame, and remember the frame."""
+        self._infer_positions()
         rows, values, slack = self.rows, self.values, self.slack
         slack.fill(0.0)
         if self._chord_steps > 1:
@@ -145,20 +163,23 @@ class Model:
                 self.frame - span + 1, self.time, *self.history.mean(self.history.slots(span))
             )
 
+    def _infer_positions(self) -> None:
+        if len(switches := self._in_doubt):
+            state = product(self.relations.solution, self.values)
+            state[self._blind] = np.nan
+            may_close = self.unseen[switches] & ~np.isin(switches, list(self.stuck))
+            if self._inference.update(switches, may_close, state, self.relations.sigmas):
+                self.reconfigure()
+
     def believed_positions(self) -> Ints:
         positions = self.positions.copy()
+        positions[self._inference.positions == Position.CLOSED] = Position.CLOSED
         positions[list(self.stuck)] = list(self.stuck.values())
         return positions
 
     def working(self) -> Flags:
         sound = np.array([unit.id not in self.failed for unit in self.circuit.switchable], dtype=bool)
         return np.asarray(self.enabled & sound)
-
-    def believed_islands(self) -> Islands:
-        """As `islands`, but with stuck switches and failed supplies taken at their word."""
-        if not self.stuck and not self.failed:
-            return self.islands
-        return self.network.connectivity.islands(self.believed_positions(), self.working())
 
     def _tabulate_curved_inputs(self) -> Sparse:
         inputs: list[dict[int, float]] = [{} for _ in range(len(self.rows))]

@@ -14,7 +14,6 @@ from buswarden.diagnosis.probes.actions import Action, actions_near
 from buswarden.diagnosis.probes.safety import objection
 from buswarden.diagnosis.verdicts.findings import Explanation
 from buswarden.network.arrays import product, with_data
-from buswarden.network.circuit import Position
 from buswarden.network.rows import AMPERES
 
 _APART_SIGMAS = 5.0
@@ -67,8 +66,7 @@ def _recommend(action: Action) -> Plan:
 def _pairs_parted(model: Model, action: Action, explanations: list[Explanation]) -> int:
     """How many pairs of explanations would predict clearly different readings."""
     network, rows = model.network, model.rows
-    positions, enabled = action.configuration(model.positions, model.enabled)
-    positions[list(model.stuck)] = Position.UNKNOWN
+    positions, enabled = action.configuration(model.assumed_positions, model.enabled)
     islands = network.connectivity.islands(positions, enabled)
     suspects = [explanation.row or 0 for explanation in explanations]
     excluded = model.unrelaxed & ~model.wanted

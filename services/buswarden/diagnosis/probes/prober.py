@@ -136,7 +136,7 @@ class Prober:
     def _would_feed(self, action: Action) -> str | None:
         """The leak that the action has cut off, if it has."""
         model = self._model
-        now = model.believed_islands().supplied
+        now = model.believed_islands.supplied
         undone = model.network.connectivity.islands(
             *action.configuration(model.believed_positions(), model.working(), done=False)
         ).supplied

@@ -30,7 +30,7 @@ def objection(model: Model, action: Action, state: Floats, doubt: float) -> str 
         giving | np.array([unit.kind != "source" for unit in circuit.switchable], dtype=bool)
     )
     after = action.configuration(positions, dependable)
-    fed_now = model.believed_islands().supplied
+    fed_now = model.believed_islands.supplied
     fed_after = network.connectivity.islands(*after).supplied
     ever = action.configuration(model.believed_positions(), model.working())
     could_be_fed = network.connectivity.islands(*ever).supplied
