@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from buswarden.central.api import evidence, faults, health, history, metrics, plant, system
 from buswarden.central.api.access import Gate, needs_token
 from buswarden.central.api.problems import answer_with_problems, problems
+from buswarden.central.console import pages, routes
 from buswarden.central.options import Options
 from buswarden.central.site import Site
 from buswarden.messages.rest import Problem
@@ -21,6 +22,8 @@ ROUTERS = (
     plant.router,
     health.router,
     metrics.router,
+    routes.router,
+    pages.router,
 )
 
 

@@ -3,8 +3,8 @@
 from fastapi import APIRouter
 
 from buswarden.central.api.common import API, CurrentSite, Json
+from buswarden.messages.operating import SiteState
 from buswarden.messages.rest import ChannelList, ChannelPlace, Estimates, Monitors
-from buswarden.messages.state import SystemState
 from buswarden.topology import Topology
 
 router = APIRouter(prefix=API, tags=["system"])
@@ -26,9 +26,9 @@ def channels(site: CurrentSite) -> Json:
     return Json(ChannelList(channels=places))
 
 
-@router.get("/state", response_model=SystemState)
+@router.get("/state", response_model=SiteState)
 async def state(site: CurrentSite) -> Json:
-    """Switch positions, flows and islands, and what cannot be seen or checked."""
+    """Switch positions, flows and islands, what cannot be seen or checked, and the operating state."""
     return Json(site.views.state_json)
 
 

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 
 from buswarden.central.history.journal import Journal, Selection
 from buswarden.central.history.tape import Take
+from buswarden.messages.events import Fault
 from buswarden.messages.operators import Signature, SiteEvent, SiteFault
 from buswarden.messages.rest import Series, Trace
 from buswarden.recordings.formulas import guard
@@ -79,7 +80,7 @@ def series(
     )
 
 
-def channels_of(fault: SiteFault, topology: Topology) -> list[str]:
+def channels_of(fault: Fault, topology: Topology) -> list[str]:
     """What to plot for a fault, most telling first: its sensor, its evidence, its port, then its unit."""
     location = fault["location"]
     named = [location, *(each["location"] for each in fault["alternatives"])]

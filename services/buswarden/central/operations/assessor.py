@@ -14,12 +14,12 @@ from buswarden.topology import Topology
 _NAMED_LOADS = 3
 
 
-def unknown(reason: str) -> Operating:
+def unknown(reason: str = "No telemetry has been diagnosed yet") -> Operating:
     return Operating(state="unknown", reason=reason, violations=[], lost=[], exposures=[], impacts={})
 
 
 class Assessor:
-    """Give it states in the order of their time. It searches the network only when a switch or fault has changed."""
+    """Give it states in order of time. It searches the network only when a switch or fault changes."""
 
     def __init__(self, topology: Topology) -> None:
         self._grid, self._readings = Grid(topology), Readings(topology)
@@ -28,7 +28,7 @@ class Assessor:
 
     def assess(self, state: SystemState, faults: Sequence[Fault]) -> Operating:
         if state["time"] is None:
-            return unknown("No telemetry has been diagnosed yet")
+            return unknown()
         situation = self._situation(state, faults)
         if self._latest is None or self._latest[0] != situation:
             self._latest = situation, Outlook(self._grid, situation, self._ratings.cautions)
@@ -89,7 +89,8 @@ def _verdict(outlook: Outlook, stresses: list[Stress], faults: Sequence[Fault]) 
         worst = outlook.exposures[0]
         return "alert", f"Losing {worst['part']} would now drop {_some(worst['loads'])}"
     for fault in faults:
-        if fault["kind"] in ("limit", "unexplained") or outlook.impacts.get(fault["id"], {}).get("at_risk"):
+        impact = outlook.impacts.get(fault["id"])
+        if fault["kind"] in ("limit", "unexplained") or (impact and impact["at_risk"]):
             return "alert", fault["summary"]
     if not outlook.fed:
         return "normal", "No load is switched on"

@@ -1,4 +1,4 @@
-"""Where power reaches, what it cannot avoid on the way, and the fewest switches that would take it further."""
+"""Where power reaches, what it cannot avoid on the way, and the fewest switches that take it further."""
 
 from collections.abc import Sequence
 
@@ -33,9 +33,9 @@ def lifelines(grid: Grid, setup: Setup) -> dict[str, frozenset[int]]:
 
 
 def nearest_route(grid: Grid, setup: Setup, closable: Flags, targets: Sequence[int]) -> list[int]:
-    """The switches to close, from the supply outwards, for the target that needs fewest. Empty if none can be had."""
+    """The switches to close, from the supply outwards, for the target that needs fewest."""
     graph = _graph(grid, Setup(setup.closed | closable, setup.working), costly=~setup.closed)
-    costs, previous = dijkstra(graph, indices=ORIGIN, return_predecessors=True)
+    costs, previous = dijkstra(graph, indices=[ORIGIN], return_predecessors=True, min_only=True)[:2]
     node, route = min(targets, key=lambda target: costs[target]), list[int]()
     while (before := int(previous[node])) >= 0:
         route += [switch for other, switch in grid.joins[node] if other == before and switch is not None]

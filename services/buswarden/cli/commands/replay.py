@@ -12,6 +12,10 @@ def command(
     topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
     recording: Annotated[Path, typer.Argument(help="A CSV file or an xlsx workbook.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one event a line and nothing else.")] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.html", help="Also write the diagram, timeline and evidence as one file."),
+    ] = None,
     sheet: reading.SheetOption = None,
     encoding: reading.EncodingOption = None,
     decimal: reading.DecimalOption = None,
@@ -28,4 +32,8 @@ def command(
     watchers: list[Watcher] = [JsonLines() if as_json else ReadableTable()]
     options = reading.read_options(sheet, encoding, decimal, date_order, lenient)
     with open_recording(recording, system, options) as opened:
+        if report:
+            from buswarden.cli.reporting import Report
+
+            watchers.append(Report(report, system, opened, [recording, Path(topology)]))
         replay(Engine(system), opened, watchers)

@@ -1,0 +1,1 @@
+"""The operators' console, and the report that shares its pictures."""

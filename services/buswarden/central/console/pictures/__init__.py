@@ -1,0 +1,1 @@
+"""Markup for the console and the report alike."""

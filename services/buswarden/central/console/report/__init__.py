@@ -1,0 +1,1 @@
+"""A replay as one file that can be mailed."""

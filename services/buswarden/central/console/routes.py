@@ -1,0 +1,104 @@
+"""What the console's scripts ask for. These routes are not part of the API, and change with the scripts."""
+
+import threading
+from collections.abc import Iterable
+from typing import Annotated
+from xml.etree.ElementTree import Element
+
+from fastapi import APIRouter, Depends, HTTPException, Request
+
+from buswarden.central.api.common import CurrentSite, Json, find_fault
+from buswarden.central.console.board import Board
+from buswarden.central.console.pictures.evidence import consequences, proof, verdict
+from buswarden.central.console.pictures.markup import serialise
+from buswarden.central.console.pictures.readout import readout
+from buswarden.central.history.exports import channels_of, series
+from buswarden.central.history.tape import Take
+from buswarden.central.site import Site
+from buswarden.messages.operators import SiteFault
+
+# Under /api/, so that --protect-reads covers them.
+router = APIRouter(prefix="/api/console", include_in_schema=False)
+
+_PLOTTED_CHANNELS, _PLOTTED_FRAMES, _PART_FRAMES = 4, 300, 120
+_LEAD_IN_FRAMES = 30
+_drawing = threading.Lock()
+
+
+def _board(request: Request, site: CurrentSite) -> Board:
+    """Laid out at the first request, so that a site that nobody watches pays nothing."""
+    with _drawing:
+        if not hasattr(request.app.state, "board"):
+            request.app.state.board = Board(site)
+    board: Board = request.app.state.board
+    return board
+
+
+CurrentBoard = Annotated[Board, Depends(_board)]
+
+
+@router.get("/drawing")
+def drawing(board: CurrentBoard) -> Json:
+    return Json(board.drawing_json)
+
+
+@router.get("/picture")
+def picture(board: CurrentBoard) -> Json:
+    return Json(board.picture_json())
+
+
+@router.get("/faults/{id}")
+def fault_detail(site: CurrentSite, board: CurrentBoard, id: str, latest: bool = False) -> Json:
+    fault, topology = find_fault(site, id), site.topology
+    names = channels_of(fault, topology)[:_PLOTTED_CHANNELS]
+    takes = site.tape.recent() if latest else _around_onset(site, fault)
+    sections = list(verdict(fault, topology, fault["cleared_at"]))
+    if fault["status"] == "active":
+        sections.append(consequences(site.views.operating["impacts"].get(id)))
+    sections += proof(
+        fault, series(takes, topology, names, id, _PLOTTED_FRAMES), topology, fault["cleared_at"]
+    )
+    part = board.diagram.parts.locate(fault["kind"], fault["location"])
+    return Json({"fault": fault, "part": part and part.key, "sections": _markup(sections)})
+
+
+@router.get("/parts/{key}")
+def part_detail(site: CurrentSite, board: CurrentBoard, key: str) -> Json:
+    if (part := board.diagram.parts.by_key.get(key)) is None:
+        raise HTTPException(404, "no part has this key")
+    names = [channel.name for channel in part.channels]
+    recent = series(site.tape.recent()[-_PART_FRAMES:], site.topology, names, None, _PART_FRAMES)
+    sections = readout(part, site.topology, site.views.state, recent)
+    return Json({"name": part.name, "sections": _markup(sections)})
+
+
+@router.get("/parts/{key}/breakage")
+def part_breakage(site: CurrentSite, board: CurrentBoard, key: str) -> Json:
+    # Only a site with a simulated plant needs to load the simulator's tables.
+    from buswarden.central.console.breakage import breakages
+
+    if (part := board.diagram.parts.by_key.get(key)) is None:
+        raise HTTPException(404, "no part has this key")
+    unit = site.topology.unit_by_id[part.unit]
+    port = unit.ports[part.name.removeprefix(f"{unit.id}.")] if part.type == "port" else None
+    actions = ["open", "close", "reset"] if port and port.switch else []
+    actions += ["disable", "enable"] if part.type == "unit" and unit.can_be_disabled else []
+    return Json({"target": part.name, "actions": actions, "kinds": breakages(part, site.topology)})
+
+
+def _around_onset(site: Site, fault: SiteFault) -> list[Take]:
+    """From a little before it began. The latest frames may not be stored yet, and a suspicion's never are."""
+    period, takes = site.topology.period, list[Take]()
+    start = fault["detected_at"] - _LEAD_IN_FRAMES * period
+    for source in (site.tape.around(fault["id"]), site.tape.recent()):
+        for take in source:
+            if len(takes) == _PLOTTED_FRAMES // 2:
+                return takes
+            follows = take.number == takes[-1].number + 1 and take.time > takes[-1].time if takes else None
+            if follows or (not takes and start <= take.time <= (fault["vetted_at"] or fault["detected_at"])):
+                takes.append(take)
+    return takes or list(site.tape.around(fault["id"]))
+
+
+def _markup(sections: Iterable[Element]) -> list[str]:
+    return [serialise(section) for section in sections]

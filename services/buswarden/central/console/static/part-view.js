@@ -1,0 +1,58 @@
+// One part: its readings and, with a simulated plant, the ways to break and work it.
+
+import { read } from "./api.js";
+import { button, byId, element, parse, setText, show } from "./dom.js";
+import { term } from "./words.js";
+
+const PROFILES = ["abrupt", "incipient", "intermittent"];
+
+export class PartView {
+  constructor(key, plant) {
+    Object.assign(this, { key, plant, breakage: null, form: null, repairs: element("div") });
+  }
+
+  async fetch() {
+    if (this.plant.state) this.breakage ??= await read(`console/parts/${this.key}/breakage`);
+    return read(`console/parts/${this.key}`);
+  }
+
+  render({ name, sections }) {
+    setText(byId("detail-title"), name);
+    show(byId("detail-body"), ...sections.map(parse));
+    if (!this.breakage) return;
+    if (!this.form) byId("detail-controls").replaceChildren((this.form = this.buildForm()));
+    this.form.hidden = !this.plant.state;
+    const places = new Set(this.breakage.kinds.flatMap((each) => each.locations));
+    show(this.repairs, ...this.plant.repairButtons((fault) => places.has(fault.location) || fault.seen_at === name));
+  }
+
+  buildForm() {
+    const { kinds, actions, target } = this.breakage;
+    const options = (values, label = String) => values.map((value) => new Option(label(value), value));
+    const kind = element("select", { name: "kind" }, ...options(kinds.map((each) => each.kind), term));
+    const where = element("select", { name: "location" });
+    const size = element("input", { name: "size", type: "number", step: "any" });
+    const profile = element("select", { name: "profile" });
+    const labelled = Object.entries({ Fault: kind, At: where, Size: size, Onset: profile }).map(([text, field]) =>
+      element("label", {}, text, field),
+    );
+    kind.onchange = () => {
+      const chosen = kinds[kind.selectedIndex];
+      where.replaceChildren(...options(chosen.locations));
+      profile.replaceChildren(...options(PROFILES.filter((each) => chosen.gradual || each !== "incipient")));
+      Object.assign(size, { value: "", placeholder: chosen.usual_size ?? "" });
+      size.parentElement.hidden = !chosen.sized;
+    };
+    kind.onchange();
+
+    const onsubmit = (event) => {
+      event.preventDefault();
+      const amount = size.value === "" ? null : size.valueAsNumber;
+      this.plant.inject({ kind: kind.value, location: where.value, size: amount, profile: profile.value });
+    };
+    const work = actions.map((action) => button(action[0].toUpperCase() + action.slice(1), () => this.plant.work(target, action)));
+    const buttons = element("div", { className: "row" }, element("button", { className: "primary" }, "Break it"), ...work);
+    const fields = element("fieldset", {}, element("legend", {}, "Simulated plant"), ...labelled, buttons, this.repairs);
+    return element("form", { onsubmit }, fields);
+  }
+}

@@ -1,0 +1,101 @@
+// Zoom and pan. The view is a centre, in the diagram's own lengths, and a scale.
+
+const STEP = 1.3;
+const LARGEST = 5;
+const LARGEST_FIT = 1.35;
+const READABLE = 0.6;
+const DRAG_FROM = 4;
+
+export class Viewport {
+  constructor(frame) {
+    this.frame = frame;
+    this.svg = null;
+    this.dragged = false;
+    new ResizeObserver(() => (this.untouched ? this.home() : this.apply())).observe(frame);
+    frame.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
+    frame.addEventListener("pointerdown", (event) => this.drag(event));
+  }
+
+  hold(svg) {
+    this.frame.replaceChildren(svg);
+    this.svg = svg;
+    ({ width: this.width, height: this.height } = svg.viewBox.baseVal);
+    this.home();
+  }
+
+  get wholeScale() {
+    return Math.min(this.frame.clientWidth / this.width, this.frame.clientHeight / this.height, LARGEST_FIT);
+  }
+
+  fit() {
+    this.go(this.width / 2, this.height / 2, this.wholeScale);
+  }
+
+  // All of it if that can be read, and otherwise its top left corner.
+  home() {
+    const { clientWidth, clientHeight } = this.frame;
+    if (this.wholeScale >= READABLE) this.fit();
+    else {
+      const scale = Math.min(Math.max(clientWidth / this.width, READABLE), 1);
+      this.go(Math.min(clientWidth / scale, this.width) / 2, Math.min(clientHeight / scale, this.height) / 2, scale);
+    }
+    this.untouched = true;
+  }
+
+  reveal(box) {
+    const [x, y] = [box.x + box.width / 2, box.y + box.height / 2];
+    const inside =
+      Math.abs(x - this.x) * this.scale < this.frame.clientWidth / 2 - 10 &&
+      Math.abs(y - this.y) * this.scale < this.frame.clientHeight / 2 - 10;
+    if (this.scale < READABLE) this.go(x, y, 1);
+    else if (!inside) this.go(x, y, this.scale);
+  }
+
+  // The point `right` and `down` pixels from the centre stays where it is.
+  zoom(steps, right = 0, down = 0) {
+    const scale = Math.min(Math.max(this.scale * STEP ** steps, this.wholeScale / STEP), LARGEST);
+    const shift = 1 / this.scale - 1 / scale;
+    this.go(this.x + right * shift, this.y + down * shift, scale);
+  }
+
+  pan(right, down) {
+    this.go(this.x + right / this.scale, this.y + down / this.scale, this.scale);
+  }
+
+  go(x, y, scale) {
+    if (!this.svg || !(scale > 0)) return;
+    this.x = Math.min(Math.max(x, 0), this.width);
+    this.y = Math.min(Math.max(y, 0), this.height);
+    this.scale = scale;
+    this.untouched = false;
+    this.apply();
+  }
+
+  apply() {
+    if (!this.scale) return;
+    const [width, height] = [this.frame.clientWidth / this.scale, this.frame.clientHeight / this.scale];
+    this.svg.setAttribute("viewBox", `${this.x - width / 2} ${this.y - height / 2} ${width} ${height}`);
+  }
+
+  wheel(event) {
+    event.preventDefault();
+    const { left, top, width, height } = this.frame.getBoundingClientRect();
+    const steps = -Math.max(-1, Math.min(1, event.deltaY / (event.deltaMode ? 3 : 100)));
+    this.zoom(steps, event.clientX - left - width / 2, event.clientY - top - height / 2);
+  }
+
+  drag(start) {
+    if (start.button) return;
+    let last = start;
+    const dragging = new AbortController();
+    const move = (event) => {
+      this.dragged ||= Math.hypot(event.clientX - start.clientX, event.clientY - start.clientY) > DRAG_FROM;
+      if (!this.dragged) return;
+      this.pan(last.clientX - event.clientX, last.clientY - event.clientY);
+      last = event;
+    };
+    this.dragged = false;
+    addEventListener("pointermove", move, { signal: dragging.signal });
+    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => dragging.abort(), { signal: dragging.signal });
+  }
+}

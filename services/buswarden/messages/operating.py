@@ -1,0 +1,49 @@
+"""The system's operating state, and what each fault means for the loads."""
+
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from buswarden.messages.events import Step
+from buswarden.messages.state import SystemState
+
+OperatingState = Literal["normal", "alert", "emergency", "in_extremis", "restorative", "unknown"]
+
+
+class Impact(TypedDict):
+    """Loads go by their `name`, else by their unit or port."""
+
+    lost: list[str]
+    """Loads that the fault has cut off."""
+    at_risk: list[str]
+    """Loads that are still fed, but only through the faulty part."""
+    steps: list[Step]
+    """In this order they isolate the fault and feed the loads another way. Advice: nothing is sent."""
+    stranded: list[str]
+    """Of the loads above, those that have no other feed."""
+    cautions: list[str]
+
+
+class Exposure(TypedDict):
+    """A failure that the system as designed would ride through, and now would not."""
+
+    part: str
+    """A supply, a converter or a connection."""
+    loads: list[str]
+    recoverable: bool
+    """Whether switching could feed them all again."""
+
+
+class Operating(TypedDict):
+    state: OperatingState
+    reason: str
+    violations: list[str]
+    lost: list[str]
+    exposures: list[Exposure]
+    """The worst first, and 20 at most."""
+    impacts: dict[str, Impact]
+    """By fault id, for the faults that bear on the flow of power."""
+
+
+class SiteState(SystemState):
+    operating: Operating
