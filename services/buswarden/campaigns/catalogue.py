@@ -132,7 +132,8 @@ OTHER = (
     FaultType("source failure", "source_failure", lambda p: p.units("source", "battery"), _giving),
     FaultType("converter failure", "converter_failure", _converters, _giving),
     FaultType("converter efficiency", "converter_efficiency", _converters, _giving, 0.8),
-    FaultType("load failure", "load_failure", lambda p: p.promised_loads, _powered),
-    FaultType("load change", "load_change", lambda p: p.promised_loads, _powered, 0.5),
+    FaultType("load failure", "load_failure", lambda p: list(p.loads), _powered),
+    # On a load with no tolerance, a change is just one more healthy step.
+    FaultType("load change", "load_change", Places.promised_loads, _powered, 0.5),
 )
 TYPES = {it.name: it for it in (*SINGLE, *DRIFT, *SMALL_BIAS, *LOAD_SWITCHES, *OTHER)}

@@ -27,16 +27,16 @@ class Places:
         }
         self.bar_port = {unit.id: place for place, (unit, _, _) in ports.items() if unit.kind == "switchgear"}
         self.reporting_units = list(dict.fromkeys(channel.unit for channel in topology.channels))
-        self.promised_loads = [u.id for u in topology.units if u.kind == "load" and u.tolerance is not None]
-        self.promised_loads += dict.fromkeys(
-            load.name or place
-            for place, (_, _, port) in ports.items()
-            for load in port.loads
-            if load.tolerance is not None
-        )
+        self.loads = {unit.id: unit.tolerance for unit in topology.units if unit.kind == "load"}
+        """The tolerance of each."""
+        for place, (_, _, port) in ports.items():
+            self.loads |= {load.name or place: load.tolerance for load in port.loads}
         self.unit_of = {place: unit.id for place, (unit, _, _) in ports.items()}
         """The unit inside which a port or channel lies."""
         self.unit_of |= {channel.name: channel.unit for channel in topology.channels}
+
+    def promised_loads(self) -> list[str]:
+        return [name for name, tolerance in self.loads.items() if tolerance is not None]
 
     def units(self, *kinds: str) -> list[str]:
         return [unit.id for unit in self.topology.units if unit.kind in kinds]

@@ -17,7 +17,7 @@ _NEVER_POSSIBLE: Notes = {"skipped": "the plant's state never made the fault pos
 
 
 def insert_and_remove(rig: Rig, fault: FaultType, location: str, allowed: float) -> Notes:
-    if not _await_chance(rig, fault, location):
+    if not await_chance(rig, fault, location):
         return _NEVER_POSSIBLE
     rig.insert(fault, location, allowed)
     rig.run(allowed)
@@ -27,7 +27,7 @@ def insert_and_remove(rig: Rig, fault: FaultType, location: str, allowed: float)
 
 def drift(rig: Rig, fault: FaultType, location: str, allowed: float) -> Notes:
     """The last word on the fault, and so on its slope, is taken half a minute after it became right."""
-    if not _await_chance(rig, fault, location):
+    if not await_chance(rig, fault, location):
         return _NEVER_POSSIBLE
     truth = rig.insert(fault, location, allowed)
     while not (found := first_right(rig.events, truth)) and rig.plant.time < truth.deadline:
@@ -85,8 +85,10 @@ def come_and_go(rig: Rig, notes: Notes) -> None:
     for _ in range(_CHANGES):
         rig.run(rig.random.uniform(0, _LONGEST_PAUSE))
         rig.go_between_frames()
-        visible = [truth for truth in rig.standing if not rig.is_masked(truth.kind, truth.location)]
-        if visible and rig.random.random() < len(rig.standing) / _MOST_STANDING:
+        # An overload trip would come straight back if it were repaired without its cause.
+        standing = [truth for truth in rig.standing if truth.drawn]
+        visible = [truth for truth in standing if not rig.is_masked(truth.kind, truth.location)]
+        if visible and rig.random.random() < len(standing) / _MOST_STANDING:
             rig.remove([visible[rig.random.integers(len(visible))]], TO_CLEAR)
             rig.run(TO_CLEAR)
         elif drawn := _draw_unmasked(rig)[0]:
@@ -95,7 +97,7 @@ def come_and_go(rig: Rig, notes: Notes) -> None:
     _repair_everything(rig)
 
 
-def _await_chance(rig: Rig, fault: FaultType, location: str) -> bool:
+def await_chance(rig: Rig, fault: FaultType, location: str) -> bool:
     """Healthy switching may have made the fault impossible for a while."""
     rig.run(WARM_UP)
     for _ in range(_LONGEST_WAIT):
