@@ -89,7 +89,7 @@ def _greet(demo: Demo, topology: Topology, broker: BrokerSettings, made_up_token
     url = f"http://127.0.0.1:{demo.port}"
     program = "buswarden" if shutil.which("buswarden") else shlex.join([sys.executable, "-m", "buswarden"])
     say(f"{topology.name} is running, in sunlight. Ctrl-C stops it.", bold=True)
-    say(f"  Console  {url}/")
+    say(f"  Console  {url}/#token={made_up_token}" if made_up_token else f"  Console  {url}/")
     say(f"  Faults   {url}/api/v1/faults")
     say(f"  MQTT     {broker.url}, under {Topics(topology.name).root}/")
     say(f"  Token    {made_up_token or 'the one that you set'}")

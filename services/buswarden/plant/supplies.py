@@ -53,14 +53,12 @@ class Supplies:
         self._full, self._empty = np.zeros((2, len(units)), dtype=bool)
 
         self._loss_share = np.array([_loss_share(unit, random.uniform(-1, 1)) for unit in units])
-        self._fixed_loss = np.array([unit.loss_tolerance or 0.0 for unit in units]) * random.uniform(
-            -1, 1, len(units)
-        )
+        self._loss_error = random.uniform(-1, 1, len(units))
         curves = defaultdict(list)
         for index, unit in enumerate(units):
-            if unit.losses:
-                curves[unit.losses].append(index)
-        self._curves = [(indices(members), _extended(curve)) for curve, members in curves.items()]
+            if unit.losses or unit.loss_tolerance:
+                curves[unit.losses or ((0.0, 0.0),), unit.loss_tolerance or 0.0].append(index)
+        self._curves = [(indices(members), _extended(*curve)) for curve, members in curves.items()]
 
     def rate_arrays(self, output: Floats) -> None:
         """Give the arrays that have no rating an ample one, so that an eclipse has something to dim."""
@@ -86,9 +84,10 @@ class Supplies:
 
     def intake(self, output: Floats, efficiency: Floats) -> Floats:
         """Watts that each takes in as a converter. `efficiency` overrides the model where it is not 0."""
-        loss = output * self._loss_share + self._fixed_loss
-        for members, (watts, lost) in self._curves:
+        loss = output * self._loss_share
+        for members, (watts, lost, bound) in self._curves:
             loss[members] += np.interp(output[members], watts, lost)
+            loss[members] += np.interp(output[members], watts, bound) * self._loss_error[members]
         intake: Floats = output + np.maximum(loss, 0.0)
         return np.divide(output, efficiency, out=intake, where=(efficiency > 0) & (output > 0))
 
@@ -115,10 +114,12 @@ def _loss_share(unit: Unit, draw: float) -> float:
     return 1 / min(max(rated + error, rated / 2), 1.0) - 1
 
 
-def _extended(curve: tuple[tuple[float, float], ...]) -> Floats:
-    """Watts given and lost, with the last slope carried far beyond the last point."""
-    points = sorted(curve)
-    if len(points) > 1 and points[-1][0] > points[-2][0]:
-        (before, lost_before), (last, lost) = points[-2:]
-        points.append((1000 * last, lost + max(lost - lost_before, 0) / (last - before) * 999 * last))
-    return np.array(points).T
+def _extended(curve: tuple[tuple[float, float], ...], bounds: float | tuple[float, ...]) -> Floats:
+    """Watts given, lost and in doubt, with the last slope carried far beyond the last point."""
+    points = np.column_stack([curve, np.broadcast_to(bounds, len(curve))])
+    points = points[points[:, 0].argsort()]
+    if len(points) > 1 and points[-1, 0] > points[-2, 0]:
+        (before, lost_before, _), (last, lost, bound) = points[-2:]
+        far = 1000 * last, lost + max(lost - lost_before, 0) / (last - before) * 999 * last, bound
+        points = np.vstack([points, far])
+    return points.T
