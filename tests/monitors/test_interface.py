@@ -136,3 +136,26 @@ def test_kernels_run_where_no_cache_can_be_written():
     # With this locator alone and no folder named, Numba finds nowhere to write.
     variables = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
     assert python(script, **variables) == "2.0 None"
+
+
+def test_the_warm_up_leaves_nothing_to_compile():
+    """Compiling inside a running service would stall it for seconds."""
+    script = """
+import json, sys
+from buswarden.campaigns.monitors.examples import example
+from buswarden.monitors import registry
+from buswarden.plant.units import bench, demo
+
+def compiled():
+    modules = [module for name, module in sys.modules.items() if name.startswith("buswarden")]
+    return sum(len(getattr(thing, "signatures", ())) for m in modules for thing in vars(m).values())
+
+for module in (bench, registry):
+    module.rehearse(*map(json.dumps, demo.SPECS.values()))
+before = compiled()
+for name in demo.SPECS:
+    spec, times, samples, _ = example(name)
+    registry.build_monitor(spec).process(times, samples)
+print(before > 0, compiled() - before)
+"""
+    assert python(script) == "True 0"

@@ -19,6 +19,4 @@ def rehearse(*documents: str) -> None:
     """Run the monitors of these specs briefly, so that their kernels are compiled."""
     for document in documents:
         spec = parse_spec(json.loads(document))
-        build_monitor(spec).process(
-            np.arange(3, dtype=float) * spec.period, np.full((3, len(spec.columns)), 0.5)
-        )
+        build_monitor(spec).process(np.arange(3, dtype=float) * spec.period, np.zeros((3, len(spec.columns))))

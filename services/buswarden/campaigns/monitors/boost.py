@@ -1,7 +1,6 @@
 """Ageing of the switch of a simulated boost converter."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -75,12 +74,16 @@ def load_curves(path: Path) -> list[Array]:
     return curves
 
 
+def _following(ages: Array, rises: Array) -> Callable[[Array], Array]:
+    return lambda times: np.interp(times, ages, rises)
+
+
 def curve_study(curves: list[Array]) -> Figures:
     """Semi-synthetic: measured curves drive the simulated switch, and its life is projected on the way."""
     errors, misses, covered, widths, warned = [], [], [], [], []
     for seed, curve in enumerate(curves):
         ages, rises = np.linspace(1, _LIFE, len(curve)), curve / SPEC.switch_resistance
-        times, samples, _ = simulate(2 * seed, _LIFE, partial(np.interp, xp=ages, fp=rises))
+        times, samples, _ = simulate(2 * seed, _LIFE, _following(ages, rises))
         end = float(ages[np.argmax(rises >= LIMIT)])
         monitor, done = build_monitor(SPEC), 0
         for share in _CHECKPOINTS:

@@ -82,6 +82,7 @@ class BoostMonitor(Monitor[BoostSpec]):
             self.findings.clear()
             return
         moved = abs(abs(self._size) - standing.statistic) > 0.05 * abs(self._size)
+        moved = moved and abs(self._size) > _ALARM
         if moved or not standing.certain or self._size >= LIMIT > standing.statistic:
             self._report("ageing", self._finding(time, sigma, threshold, certain=True), slack=0.0)
 

@@ -71,6 +71,8 @@ class BuckMonitor(Monitor[BuckSpec]):
                 kind, size = "sensor_stuck", 0.0
                 summary = f"{column} reads nothing, but the other sensor shows {-offset:.3g} {symbol}"
             summary += "; the filter's value stands in for it"
+        if self.findings and abs(offset) < limit:
+            return  # it agrees again, and will be cleared if that lasts
         rivals = [] if memory["onset_seen"] else [name for name, _ in _SENSORS.values() if name != column]
         finding = Finding(
             kind,

@@ -1,20 +1,15 @@
 """Noise and faults of a unit's fast sensors."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from buswarden.filters.covariance import Array
+from buswarden.messages.events import FaultKind
 from buswarden.monitors.spec import Spec
 
-SENSOR_KINDS = (
-    "sensor_bias",
-    "sensor_drift",
-    "sensor_scale",
-    "sensor_noise",
-    "sensor_stuck",
-    "sensor_intermittent",
-)
+SENSOR_KINDS = tuple(kind for kind in get_args(FaultKind) if kind.startswith("sensor_"))
 _FLICKER = 0.04
 """Seconds for which an intermittent fault is on, and then off."""
 
