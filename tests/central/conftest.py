@@ -13,7 +13,7 @@ def broker(tmp_path):
 
 @pytest.fixture
 def client(broker):
-    topics = (f"buswarden/rig/{name}" for name in ("events", "faults", "status/+", "commands/+"))
+    topics = (f"buswarden/rig/{name}" for name in ("events", "faults", "ready", "status/+", "commands/+"))
     with Client(broker.port, *topics) as connected:
         yield connected
 

@@ -74,11 +74,22 @@ def test_a_dead_central_shows_and_a_fault_repaired_meanwhile_clears(central, fee
     feed.biases.clear()
     central.start()
     assert [each["id"] for each in central.faults()] == [fault["id"]]
-    central.reach(feed.send(1))
-    assert central.get("state")["startup"]["status"] == "agrees"  # It did not have to learn again.
     central.reach(feed.send(40))
     assert central.faults() == []
     assert "note" not in central.events(event="cleared")[0]
+
+
+def test_the_learnt_baseline_survives_two_quick_kills(central, feed):
+    central.reach(feed.send(100))
+    raise_fault(central, feed)
+    for _ in range(2):
+        central.kill()
+        central.start().reach(feed.send(1))
+    central.kill()
+    central.start()
+    feed.biases["BUS.L2.VIN"] = 0.18  # Within its tolerance, so only a change from before can show it.
+    central.reach(feed.send(40))
+    assert {fault["location"] for fault in central.faults()} == {"BUS.L1.VIN", "BUS.L2.VIN"}
 
 
 def test_seq_carries_on_without_a_history(tmp_path, broker, feed, client):

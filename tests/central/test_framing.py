@@ -96,6 +96,27 @@ def test_a_stopped_time_is_in_every_frame_and_does_not_hold_the_clock(pace, stal
         assert [frame.unit_times[UNITS.index(unit)] for frame in feed.frames] == list(map(stamp, range(30)))
 
 
+@pytest.mark.parametrize("units", [UNITS, "A"])
+@pytest.mark.parametrize("resumed", [10, 20])
+def test_when_every_time_stops_frames_go_on_and_the_clock_is_picked_up_again(units, resumed):
+    feed = Feed(units=units)
+    feed.rows(range(10), units)
+    feed.rows([9] * 10, units)
+    stale = feed.frames[10:]
+    assert 7 <= len(stale) <= 10
+    assert all((frame.unit_times == 9).all() for frame in stale)
+    feed.rows(range(resumed, resumed + 10), units)
+    assert feed.finish()[-10:] == list(range(resumed, resumed + 10))
+
+
+def test_a_duplicate_does_not_stand_in_for_a_unit_that_is_a_little_behind():
+    feed = Feed(pace=0.5)
+    for time in range(10):
+        feed.rows([time], "ABCD")
+        feed.rows([time], "EE")
+    assert feed.finish() == feed.column("E") == list(range(10))
+
+
 @any_pace
 def test_the_last_unit_standing_keeps_the_clock(pace):
     feed = Feed(pace)

@@ -73,6 +73,19 @@ def test_a_damaged_file_is_set_aside(tmp_path, damage, while_running):
         assert Journal(reopened).state("seq") == 2
 
 
+def test_a_file_that_is_locked_at_the_start_is_written_once_it_is_free(tmp_path):
+    with closing(Database(tmp_path)) as database:
+        Journal(database).write([], {"old": "1"})
+        assert not database.past_unknown
+    other = sqlite3.connect(tmp_path / FILE_NAME)
+    other.execute("BEGIN EXCLUSIVE")
+    with closing(Database(tmp_path)) as database:
+        assert (database.past_unknown, database.write_trouble) == (True, "database is locked")
+        other.close()
+        Journal(database).write([], {"new": "2"})
+        assert (Journal(database).state("old"), database.write_trouble) == (1, None)
+
+
 def test_a_folder_that_is_a_file_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="file: cannot keep the history here"):

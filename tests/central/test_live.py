@@ -2,6 +2,7 @@
 
 import csv
 import json
+import time
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -64,6 +65,7 @@ def test_a_fault_is_served_with_its_evidence_and_replays_from_its_export(tmp_pat
     feed.biases["BUS.L1.VIN"] = 3
     central.reach(feed.send(20))
     assert central.status("/readyz") == 200
+    wait_until(lambda: {"ready": True, "conditions": []} in client.payloads("buswarden/rig/ready"))
     [fault] = central.faults()
     assert fault["location"] == "BUS.L1.VIN"
     assert central.get(f"faults/{fault['id']}") == fault
@@ -104,6 +106,20 @@ def test_stale_and_missing_units_are_vetted_by_their_third_frame_and_clear(centr
         ("stale_data", "L1"),
         ("missing_data", "L3"),
     }
+    central.reach(feed.send(30))
+    assert central.faults() == []
+
+
+def test_a_plant_whose_every_clock_stops_is_not_taken_for_healthy(central, feed, client):
+    stopped = feed.send(30)
+
+    def blind():
+        feed.send(1, edit=lambda _, message: [message | {"time": stopped}])
+        time.sleep(0.2)
+        return client.latest("buswarden/rig/ready") == {"ready": False, "conditions": ["clock_stopped"]}
+
+    wait_until(lambda: blind() and central.faults())
+    assert {fault["kind"] for fault in central.faults()} == {"stale_data"}
     central.reach(feed.send(30))
     assert central.faults() == []
 

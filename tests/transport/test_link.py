@@ -51,6 +51,30 @@ def test_messages_pass_both_ways_and_a_clean_stop_says_offline(port):
         assert client.payloads(TOPICS.estimates) == [large]
 
 
+def test_messages_of_every_length_and_qos_arrive_whole(tmp_path):
+    # With the topic, these straddle each point at which MQTT's length field grows, and the read-ahead.
+    sizes = [size for edge in (64, 128, 16_384) for size in range(edge - 64, edge)] + [3 << 20, 17 << 20, 0]
+    sent = [(bytes([number % 251]) * size, number % 2) for number, size in enumerate(sizes)]
+
+    async def scenario(broker, client):
+        link, inbox = Link(BrokerSettings(port=broker.port), TOPICS), Inbox()
+        client.publish(TOPICS.telemetry("Ω"), b"old", qos=1, retain=True).wait_for_publish()
+        link.subscribe(TOPICS.telemetry(), inbox.put)
+        link.subscribe(TOPICS.alarms(), inbox.put, qos=1)
+        async with link:
+            await link.connected.wait()
+            for payload, qos in sent:
+                client.publish(TOPICS.alarms("A") if qos else TOPICS.telemetry("A"), payload, qos=qos)
+            await until(lambda: len(inbox) > len(sent))
+            return await inbox.take()
+
+    with Mosquitto(tmp_path) as broker, Client(broker.port) as client:
+        old, *fresh = asyncio.run(scenario(broker, client))
+    assert (old.leaf, old.payload, old.retained) == ("Ω", b"old", True)
+    assert sorted(message.payload for message in fresh) == sorted(payload for payload, _ in sent)
+    assert not any(message.retained for message in fresh)
+
+
 def test_a_late_broker_and_a_restarted_one_both_get_the_retained_state(tmp_path):
     broker = Mosquitto(tmp_path)
 

@@ -92,7 +92,12 @@ class Diagnostician:
     def save_baseline(self) -> None:
         """What has been learnt is large, so it is not saved with every event."""
         with self.surviving():
-            self._save({"baseline": json.dumps(self.engine.snapshot()), "engine": "{}"})
+            snapshot = self.engine.snapshot()
+            if snapshot.get("baseline") is None:  # Too few frames yet: an earlier run's is still the best.
+                snapshot.pop("baseline", None)
+                self._save({"engine": json.dumps(snapshot)})
+            else:
+                self._save({"baseline": json.dumps(snapshot), "engine": "{}"})
 
     def take_checkpoint(self) -> dict[str, str]:
         """State for the journal: what has changed since the last call."""

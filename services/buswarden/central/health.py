@@ -1,12 +1,15 @@
 """Whether central's own verdicts can be trusted just now."""
 
+import asyncio
 import time
 from collections.abc import Iterator
 
 from buswarden.central.site import Site
 from buswarden.messages.rest import Condition, Dropped, Health
+from buswarden.messages.status import Readiness, readiness_topic
 
 _FRESH_SECONDS, _FRESH_FRAMES = 5.0, 3
+_LOOK_EVERY = 0.5
 _BLINDING = ("broker_lost", "no_data", "clock_stopped", "diagnosis_failed")
 CONDITIONS = (*_BLINDING, "overloaded", "history_unwritable", "history_damaged")
 
@@ -58,6 +61,17 @@ def health(site: Site) -> Health:
         services=site.neighbours.services,
         drops={reason: dropped for reason, dropped in drops(site).items() if dropped["count"]},
     )
+
+
+async def keep_published(site: Site) -> None:
+    """So that a subscriber can tell "no faults" from "cannot see"."""
+    published = None
+    while True:
+        found = conditions(site)
+        readiness = Readiness(ready=not blinding(found), conditions=tuple(each["name"] for each in found))
+        if readiness != published:
+            site.link.retain(readiness_topic(site.link.topics), published := readiness)
+        await asyncio.sleep(_LOOK_EVERY)
 
 
 def _troubles(site: Site) -> Iterator[tuple[str, str]]:

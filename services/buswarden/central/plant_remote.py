@@ -28,7 +28,7 @@ class PlantRemote:
     async def ask(self, order: Order) -> PlantReply:
         """Raises `TimeoutError` if the plant does not answer."""
         request = PlantRequest(id=secrets.token_hex(8), **dict(order))
-        self._waiting[request.id] = reply = asyncio.get_running_loop().create_future()
+        self._waiting[request.id] = reply = asyncio.Future[PlantReply]()
         try:
             self._link.publish(self._topics.requests, request)
             async with asyncio.timeout(_PATIENCE):

@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 
 import uvicorn
 
+from buswarden.central import health
 from buswarden.central.api.app import build_app
 from buswarden.central.history.database import Database
 from buswarden.central.options import Options
@@ -76,6 +77,7 @@ async def _announce(site: Site, ready: asyncio.Event | None) -> None:
     await site.link.connected.wait()
     if ready:
         ready.set()
+    await health.keep_published(site)
 
 
 def _listen(options: Options) -> socket.socket:

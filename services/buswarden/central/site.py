@@ -40,7 +40,9 @@ class Site:
         """`worker` must have a single thread."""
         self.topology, self.options, self.link, self.database = topology, options, link, database
         self.timings = Timings()
-        self.supervision = supervision = Supervision(topology, options, database, self.timings)
+        self.supervision = supervision = Supervision(
+            topology, options, database, self.timings, link.connected.is_set
+        )
         self.journal, self.tape = supervision.journal, supervision.tape
         self.inbox = Inbox(options.backlog_bytes)
         self.refused = Drops()
@@ -81,13 +83,13 @@ class Site:
             shed, connections = self.inbox.shed, self.link.connections
             if interrupted:
                 self._worker.submit(supervision.intake.framer.interrupt, batch[0].at if batch else now)
-            frames = supervision.frames
+            frames, data_at = supervision.frames, supervision.data_at
             news = await self._work(supervision.turn, batch, None if backlog else now)
             if on_frame and supervision.frames > frames and supervision.time is not None:
                 on_frame(supervision.time)
-            if news.events and supervision.data_at and batch:
+            if news.events and supervision.data_at and supervision.data_at != data_at:
                 self.timings.verdict.observe(time.monotonic() - supervision.data_at)
-            if news.events and supervision.online:
+            if news.events and self.link.connected.is_set():
                 # The chores would compete with sending them.
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_IDLE):
@@ -136,7 +138,7 @@ class Site:
             link.publish(topics.estimates, news.views.estimates_json)
 
     def _watch_link(self) -> None:
-        self.supervision.online = connected = self.link.connected.is_set()
+        connected = self.link.connected.is_set()
         if self._was_connected and not connected:
             self.neighbours.lose_touch()
         self._was_connected = connected

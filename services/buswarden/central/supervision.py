@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,10 +15,11 @@ from buswarden.central.history.tape import Tape
 from buswarden.central.intake.frames import Frame
 from buswarden.central.intake.intake import Intake
 from buswarden.central.ledger import Ledger
+from buswarden.central.operations.assessor import Assessor
 from buswarden.central.options import Options
 from buswarden.central.pacing import Pace
 from buswarden.central.timings import Timings
-from buswarden.central.views import Views
+from buswarden.central.views import Views, assess
 from buswarden.errors import InputError
 from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
 from buswarden.messages.wire import Command
@@ -39,7 +40,15 @@ class News:
 
 
 class Supervision:
-    def __init__(self, topology: Topology, options: Options, database: Database, timings: Timings) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        options: Options,
+        database: Database,
+        timings: Timings,
+        online: Callable[[], bool],
+    ) -> None:
+        """`online` tells whether there is a broker to publish to."""
         self._topology, self._database, self._timings = topology, database, timings
         self.journal = journal = Journal(database)
         if (site := journal.state("site")) not in (None, topology.name):
@@ -47,24 +56,25 @@ class Supervision:
                 f"{database.path}: this is the history of {site!r}; give each site its own folder"
             )
         self.intake = Intake(topology)
+        self._assessor = Assessor(topology)
         self.tape = Tape(database, topology, options.telemetry_bytes)
         self.ledger = Ledger(journal.state("seq") or 0, journal.unclosed(), journal.fault)
-        if database.set_aside:
-            # How far the damaged file had counted is not known, but no site makes an event a millisecond.
+        if database.past_unknown:
+            # How far the file had counted is not known, but no site makes an event a millisecond.
             self.carry_on_from(time.time_ns() // 1_000_000)
         self.diagnostician = Diagnostician(topology, journal, lambda: self.ledger.seq, probe=options.probe)
         self.frames = 0
         self.time: float | None = None
         self.data_at: float | None = None
         """When the latest frame's last message arrived."""
-        self.online = False
+        self._online = online
         self._held_from: int | None = journal.state("held_from")
         self._last_time: float = journal.state("time") or 0.0
         self._reconciled = False
         self._file = database.set_aside
         self._repairs: dict[str, int] = {}
         self._news = News(faults=self.ledger.having("active"))
-        self._views, self._baseline, self._taping = Pace(0.2, 0.05), Pace(5.0, 0.02), Pace(1.0, 0.5)
+        self._views, self._baseline, self._taping = Pace(0.2, 0.05), Pace(2.0, 0.02), Pace(1.0, 0.5)
         self._eventful = False
         self._store()
 
@@ -102,7 +112,7 @@ class Supervision:
 
     @property
     def _held_events_sent(self) -> bool:
-        return self.online and self._held_from is not None
+        return self._online() and self._held_from is not None
 
     def chores(self, last: bool = False) -> News:
         """Whatever can wait until the verdicts are out."""
@@ -115,7 +125,9 @@ class Supervision:
         if self._views.due(urgent=urgent):
             with self._views.doing(), self.diagnostician.surviving():
                 engine = self.diagnostician.engine
-                self._news.views = Views(engine.state(), engine.estimates())
+                state = engine.state()
+                operating = assess(self._assessor, state, self.diagnostician.faults())
+                self._news.views = Views(state, engine.estimates(), operating)
                 if self.ledger.follow(self.diagnostician.faults()):
                     self._news.faults = self.ledger.having("active")
         return self._deliver()
@@ -145,7 +157,8 @@ class Supervision:
         self.frames += 1
         self.time = self._last_time = frame.time
         if np.isfinite(frame.samples).any():
-            self.data_at, self._views.changed = frame.last_at, True
+            self._views.changed = True
+            self.data_at = frame.last_at if frame.stamps else self.data_at
         self.tape.append(frame.time, frame.samples, frame.unit_times, found.estimates, found.statistics)
         for event in found.events:
             news.events.append(recorded := self.ledger.record(event, time.time()))
@@ -178,7 +191,7 @@ class Supervision:
 
     def _deliver(self) -> News:
         if events := self._news.events:
-            if not self.online:
+            if not self._online():
                 self._held_from = self._held_from or events[0]["seq"]
             self._store(events)
             self.ledger.forget_closed()

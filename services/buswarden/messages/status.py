@@ -20,5 +20,17 @@ class LastSeq(Message):
     seq: int = Field(ge=0, lt=2**52)
 
 
+class Readiness(Message):
+    """Retained on `ready`. It means nothing while central is offline."""
+
+    ready: bool
+    """Whether fresh data are being diagnosed."""
+    conditions: tuple[str, ...]
+
+
+def readiness_topic(topics: Topics) -> str:
+    return f"{topics.root}/ready"
+
+
 def sequence_topic(topics: Topics) -> str:
     return f"{topics.root}/sequence"

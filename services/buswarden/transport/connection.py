@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import socket
-import ssl
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
@@ -11,56 +10,17 @@ from typing import Any, TypeVar
 import aiomqtt
 
 from buswarden.transport.inbox import Received
+from buswarden.transport.read_ahead import ReadAhead
 from buswarden.transport.settings import BrokerSettings
 
 T = TypeVar("T")
 
-_READ_AHEAD = 16 << 20
-_CHUNK = 1 << 18
 _SLICE = 0.01
 _MOST_UNSENT = 20_000
 
 # The libraries log each failed attempt with a traceback; the link reports the condition once.
 _QUIET = logging.getLogger(f"{__name__}.library")
 _QUIET.setLevel(logging.CRITICAL)
-
-
-class _ReadAhead:
-    """A socket that is emptied in bulk.
-
-    paho makes three system calls a message, and each waits for any busy thread to give up the interpreter.
-    Meanwhile a burst piles up in the broker, which drops what a client is slow to take.
-    """
-
-    def __init__(self, inner: socket.socket) -> None:
-        self._inner = inner
-        self._data = bytearray()
-        self._ended = False
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
-
-    @property
-    def readable(self) -> bool:
-        return bool(self._data) or self._ended
-
-    def fill(self) -> None:
-        while len(self._data) < _READ_AHEAD and not self._ended:
-            try:
-                chunk = self._inner.recv(_CHUNK)
-            except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
-                return
-            except OSError:
-                chunk = b""
-            self._data += chunk
-            self._ended = not chunk
-
-    def recv(self, size: int) -> bytes:
-        if not self.readable:
-            raise BlockingIOError
-        chunk = bytes(self._data[:size])
-        del self._data[:size]
-        return chunk
 
 
 class Connection(aiomqtt.Client):
@@ -96,7 +56,7 @@ class Connection(aiomqtt.Client):
         inner: Any = self._client.socket()
         if inner is None:
             raise aiomqtt.MqttError("the broker closed the connection")
-        buffered: Any = _ReadAhead(inner)
+        buffered: Any = ReadAhead(inner)
         self._client._sock = buffered
         self._loop.add_reader(inner.fileno(), self._read, buffered)
 
@@ -121,17 +81,20 @@ class Connection(aiomqtt.Client):
             return False
         return not self._client.publish(topic, payload).rc
 
-    def _read(self, buffered: _ReadAhead, resumed: bool = False) -> None:
+    def _read(self, buffered: ReadAhead, resumed: bool = False) -> None:
         if resumed:
             self._resume = None
         buffered.fill()
         if self._resume:
             return
-        deadline = time.monotonic() + _SLICE
+        now = time.monotonic()
         try:
-            while buffered.readable and self._client.socket() is not None:
-                self._client.loop_read()
-                if time.monotonic() > deadline:
+            while self._client.socket() is not None and (packet := buffered.next_packet(now)) is not None:
+                if isinstance(packet, Received):
+                    self._receive(packet)
+                else:
+                    self._client.loop_read()
+                if time.monotonic() > now + _SLICE:
                     self._resume = self._loop.call_soon(self._read, buffered, True)
                     return
         except Exception as error:

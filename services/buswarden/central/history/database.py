@@ -41,6 +41,9 @@ class Database:
         except InputError:
             self.close()
             raise
+        unread = self.path and not self.attached and self.path.is_file() and self.path.stat().st_size
+        self.past_unknown = bool(self.set_aside or unread)
+        """Whether there was a history that could not be read at the start."""
 
     def close(self) -> None:
         with self._lock:

@@ -35,7 +35,7 @@ class Framer:
         self._reporting = np.array([name in senders for name in self._names])
         self._order = 0
         self._awaited: set[int] = set()
-        self._regroup_until = self._swept_at = -np.inf
+        self._regroup_until = self._swept_at = self._fresh_at = self._echo_at = self._coasted_at = -np.inf
         self.restarts = 0
         self._begin()
 
@@ -60,8 +60,10 @@ class Framer:
         tick = tick_of(report.time, self._period)
         if report.time == clocks.time[unit] and not (tick in self._open and self._open[tick].lacks(report)):
             self._echo(report)
+            self._echo_at = now
             self._returned(unit)
             return []
+        self._fresh_at = now
         turned = tick != self._last_tick
         if turned:
             self._last_tick, self._reached = tick, max(self._reached, clocks.median())
@@ -89,13 +91,27 @@ class Framer:
 
     def poll(self, now: float) -> list[Frame]:
         """The frames that are complete or have waited enough. Call it when no message is waiting."""
-        return self._close(now, before=np.inf)
+        return self._close(now, before=np.inf) or self._coast(now)
 
     def interrupt(self, now: float) -> None:
         """Messages were lost on the way here. No unit is to be blamed for that gap."""
         if not self._awaited:
             self._regroup_until = now + _REGROUP
         self._awaited = set(self._clocks.regular())
+
+    def _coast(self, now: float) -> list[Frame]:
+        """Data keep coming but no time moves: arrival sets the pace, or nobody could be found stale."""
+        if not self._echoes or self._awaited or self._echo_at - self._fresh_at <= self._wait:
+            return []
+        whole_round = len(self._echoes) >= len(self._clocks.regular())
+        if now - self._coasted_at < self._period + (0 if whole_round else self._wait):
+            return []
+        if not np.isfinite(self._closed) or self._closed + 1 in self._open:
+            return []
+        self._coasted_at, tick = now, int(self._closed) + 1
+        self._frame(tick)
+        self._turn_to(tick)
+        return [self._finish(tick)]
 
     def _frame(self, tick: int) -> Frame:
         if tick not in self._open:
@@ -184,7 +200,8 @@ class Framer:
     def _is_over(self, frame: Frame, now: float) -> bool:
         clocks, quiet = self._clocks, now - frame.last_at
         owing = clocks.expected & (clocks.due <= frame.tick)
-        owing[[unit for unit in frame.echoes if unit not in frame.stamps]] = False
+        # Until its time is known to have stopped, a unit's echo may be a duplicate with fresh data behind.
+        owing[[unit for unit in frame.echoes if not clocks.moving[unit]]] = False
         if not owing.any():
             # One that is silent or slow may be about to speak, unless the next frame has begun.
             everybody = len(frame.stamps) >= np.count_nonzero(self._reporting)
