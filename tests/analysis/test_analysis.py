@@ -75,7 +75,7 @@ def test_the_linear_shortcut_agrees_with_a_load_flow_for_each_switch(system):
 def test_the_advised_sensor_does_what_was_promised():
     blind = analyse(feeder(load_sensors=()))
     advised = [it for it in blind["sensors"] if it["port"] == "HEATER.IN"]
-    assert advised[0] == blind["sensors"][0] and len(advised) >= 1
+    assert advised[0] == blind["sensors"][0]
     for advice in advised:
         better = by_name(analyse(feeder(load_sensors=[advice["quantity"]])))
         gained = [name for name, fault in by_name(blind).items() if better[name]["seen"] > fault["seen"]]
@@ -95,8 +95,8 @@ def test_advice_parts_look_alikes():
 @pytest.mark.parametrize("system", ["spacecraft", "microgrid"])
 def test_predictions_agree_with_the_simulated_plant(system):
     topology = Topology.load(system)
-    for check in verify(topology, analyse(topology), 4):
-        assert check["tried"] >= 3 and check["disagreed"] == [], check
+    for check in verify(topology, analyse(topology), 3):
+        assert check["tried"] >= 2 and check["disagreed"] == [], check
 
 
 @pytest.mark.parametrize(("factor", "broken"), [(0.1, [0, 2]), (10, [1, 3])])

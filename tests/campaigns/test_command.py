@@ -100,6 +100,7 @@ def test_without_dask_the_message_names_the_extra(reference, monkeypatch):
         (["--match", "nowhere"], "none matches"),
         (["--hours", "nan"], "--hours"),
         (["--workers", "2", "--scheduler", "unused"], "give one of them"),
+        (["--scheduler", ""], "needs an address"),
         (["--out", __file__], "cannot write in"),
     ],
 )

@@ -12,7 +12,8 @@ from buswarden.campaigns.rig import Rig
 from buswarden.campaigns.summary import problems_of
 from buswarden.diagnosis.engine import Engine
 from buswarden.topology import Topology
-from support.feeder import feeder
+from buswarden.topology.loading import parse_topology
+from support.feeder import feeder, feeder_document
 
 
 def test_the_single_faults_of_the_spacecraft():
@@ -32,6 +33,7 @@ def test_the_single_faults_of_the_spacecraft():
 
 def test_only_what_the_true_state_allows_is_drawn():
     rig = Rig(feeder(), [1])
+    assert TYPES["stuck open"].locations(rig.plant, rig.places) == ["BAR.IN", "BAR.OUT"]
     rig.insert(TYPES["trip"], "BAR.OUT", 15)
     rig.insert(TYPES["input current bias"], "HEATER.IN.I", 15)
     possible = {name: TYPES[name].locations(rig.plant, rig.places) for name in TYPES}
@@ -39,6 +41,15 @@ def test_only_what_the_true_state_allows_is_drawn():
     assert possible["stuck open"] == ["BAR.IN"]
     assert possible["20 ohm short"] == ["FEED"]
     assert possible["input current bias"] == possible["stuck closed"] == []
+
+
+def test_a_plain_relay_cannot_trip_and_a_unit_with_no_sensors_cannot_go_stale():
+    document = feeder_document()
+    document["units"][0]["ports"]["OUT"]["sensors"] = []
+    document["units"][1]["ports"]["LAMP"]["sensors"] = ["STATE"]
+    cases = {(trial.type, trial.location) for trial in trials_of(parse_topology(document), "single")}
+    assert {("trip", "BAR.IN"), ("stale unit", "BAR")} <= cases
+    assert not {("trip", "BAR.LAMP"), ("stale unit", "BAT")} & cases
 
 
 def test_types_are_drawn_evenly_however_many_places_they_have():

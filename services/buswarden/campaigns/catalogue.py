@@ -95,7 +95,7 @@ _BIASES = (
     _bias("output current bias", "current", inputs=False),
 )
 SEQUENCE = (
-    FaultType("trip", "short_circuit", lambda p: p.switches, _closed_and_live, bare_trip=True),
+    FaultType("trip", "short_circuit", lambda p: p.breakers, _closed_and_live, bare_trip=True),
     FaultType("stuck open", "switch_stuck_open", lambda p: p.distribution_switches, _carrying),
     *_BIASES,
     FaultType("stale unit", "stale_data", lambda p: p.reporting_units),

@@ -17,6 +17,11 @@ class Places:
         self.line_end = {line.name: line.ends[0] for line in topology.connections}
         wired = {end for line in topology.connections for end in line.ends}
         self.switches = [place for place, (_, _, port) in ports.items() if port.switch]
+        self.breakers = [
+            place
+            for place, (_, _, port) in ports.items()
+            if port.switch and (port.trip_current or "TRIP" in port.sensor_map)
+        ]
         self._load_switches = {p for p in self.switches if ports[p][2].loads and p not in wired}
         self.load_switches = [place for place in self.switches if place in self._load_switches]
         self.distribution_switches = [place for place in self.switches if place not in self._load_switches]
@@ -26,7 +31,7 @@ class Places:
             if unit.kind == "load" or (unit.kind == "converter" and name == "IN")
         }
         self.bar_port = {unit.id: place for place, (unit, _, _) in ports.items() if unit.kind == "switchgear"}
-        self.reporting_units = list(dict.fromkeys(channel.unit for channel in topology.channels))
+        self.reporting_units = list(dict.fromkeys(c.unit for c in topology.channels if not c.optional))
         self.loads = {unit.id: unit.tolerance for unit in topology.units if unit.kind == "load"}
         """The tolerance of each."""
         for place, (_, _, port) in ports.items():

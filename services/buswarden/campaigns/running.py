@@ -1,6 +1,7 @@
 """Running trials here, in other processes, or on a Dask cluster."""
 
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
@@ -43,7 +44,9 @@ def _in_processes(
 ) -> Iterator[TrialResult]:
     # The matrices are small, and the trials already run side by side.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    pool = ProcessPoolExecutor(workers, mp_context=get_context("spawn"))
+    # On Ctrl-C a worker ends at once, without a traceback of its own.
+    quiet_stop = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), quiet_stop)
     try:
         for future in as_completed([pool.submit(run_trial, topology, seed, trial) for trial in trials]):
             yield future.result()

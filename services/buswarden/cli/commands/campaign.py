@@ -47,6 +47,8 @@ def command(
         raise InputError(f"--hours must be more than 0 and at most {_MOST_HOURS:,}, not {hours:g}")
     if workers and scheduler is not None:
         raise InputError("--workers is for this machine and --scheduler for a cluster: give one of them")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
     system = Topology.load(topology)
     if trial is not None:
         if experiment or sample or match or out or scheduler:

@@ -11,7 +11,7 @@ from buswarden.network.arrays import Floats, Sparse, product, with_data
 
 
 class Sensitivity:
-    """By sum. Each figure is the shift at which the test of the longest window passes half of the time."""
+    """By sum. Each figure is the shift that just reaches the threshold over the longest window."""
 
     def __init__(
         self, point: OperatingPoint, sums: Sparse, *, extra: tuple[Floats, Floats] | None = None
