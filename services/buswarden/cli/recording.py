@@ -42,8 +42,17 @@ class _Tape:
         self._writer.flush()
 
 
+def _holds_data(path: Path) -> bool:
+    """A header alone, from a run that heard nothing, is no loss."""
+    try:
+        with path.open("rb") as file:
+            return not file.readline().startswith((b"time,", b'"time",')) or bool(file.read(1))
+    except OSError:
+        return False
+
+
 async def record(topology: Topology, broker: BrokerSettings, path: Path, duration: float | None) -> None:
-    if path.is_file() and path.stat().st_size:
+    if path.is_file() and path.stat().st_size and _holds_data(path):
         raise InputError(f"{path} exists; choose another name, or remove it first")
     topics, inbox, intake = Topics(topology.name), Inbox(), Intake(topology)
 

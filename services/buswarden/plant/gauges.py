@@ -20,7 +20,7 @@ class Gauges:
         self._grid = grid
         self._position = {index: position for position, (index, _, _) in enumerate(found)}
         self._off, self._on = np.array([_levels(gauge) for _, _, gauge in found]).reshape(-1, 2).T
-        self._rate = np.array([1 / max(gauge.lag * _USED_LAG, 1e-9) for _, _, gauge in found])
+        self._rate = np.array([_rate(gauge, max(c.period or 0, topology.period)) for _, c, gauge in found])
         pairs = [
             (position, load)
             for position, (_, channel, _) in enumerate(found)
@@ -60,6 +60,14 @@ class Gauges:
         for channel, (value, strength) in self._grid.damage.gauges.items():
             values[self._position[channel]] += strength * (value - values[self._position[channel]])
         return values
+
+
+def _rate(gauge: Gauge, period: float) -> float:
+    """Share of its swing that it covers in a second. With no range to reach, it keeps to its `step`."""
+    off, on = _levels(gauge)
+    if gauge.step and not (gauge.on or gauge.off) and on != off:
+        return gauge.step / 4 / period / abs(on - off)
+    return 1 / max(gauge.lag * _USED_LAG, 1e-9)
 
 
 def _levels(gauge: Gauge) -> tuple[float, float]:

@@ -9,7 +9,6 @@ from buswarden.errors import InputError
 from buswarden.messages.plant import CYCLE, PENUMBRA, RAMP, Profile
 from buswarden.plant.breakers import Overloads, exposed_supplies, selective_trips
 from buswarden.plant.circuit import Floats
-from buswarden.plant.excursion import excursion
 from buswarden.plant.faults import Faults
 from buswarden.plant.gauges import Gauges
 from buswarden.plant.grid import Grid
@@ -17,6 +16,7 @@ from buswarden.plant.history import History
 from buswarden.plant.injection import Injection
 from buswarden.plant.instruments import Taps
 from buswarden.plant.kinds import KINDS
+from buswarden.plant.onsets import ONSETS, Onset
 from buswarden.plant.places import suggest
 from buswarden.plant.sampler import Sample, Sampler
 from buswarden.plant.transient import Before, short_transient
@@ -111,7 +111,12 @@ class Plant:
     ) -> Injection:
         fault = Injection(kind, location, size, profile, self.time, ramp, cycle)
         self._faults.check(fault)
-        self._prepare(fault)
+        if kind in ONSETS:
+            gauges = self._gauges.values
+            onset = Onset(
+                self.topology, self.grid, self._sampler.readings, lambda g: self._taps.read(g, gauges)
+            )
+            ONSETS[kind](fault, onset)
         self._faults.add(fault)
         self._changed |= KINDS[kind].damages is not None
         if self._protect:
@@ -188,33 +193,6 @@ class Plant:
         if name not in ports:
             raise InputError(f"{quote(name)} is not a UNIT.PORT{suggest(name, ports)}")
         return ports[name]
-
-    def _prepare(self, fault: Injection) -> None:
-        """Note what a fault needs of the state in which it began."""
-        if fault.kind == "converter_efficiency":
-            grid, converter = self.grid, fault.target[0]
-            working = grid.output[converter] > 0
-            fault.memory = np.array(
-                [grid.output[converter] / grid.drawn[converter] if working else fault.size]
-            )
-        elif fault.kind == "sensor_stuck" and fault.size is None:
-            index = fault.target[0]
-            truth, reading = self.true_values[index], self._sampler.readings[index]
-            is_flag = self.topology.channels[index].measure == "flag"
-            fault.size = float(1 - truth if is_flag else truth if np.isnan(reading) else reading)
-        elif fault.kind == "limit":
-            index = fault.target[0]
-            channel, gauges = self.topology.channels[index], self._gauges.values
-            if fault.size is None:
-                raise InputError(f"limit needs a size: the value that {channel.name} goes to")
-            if channel.gauge is None:
-                fault.memory = excursion(
-                    self.grid,
-                    self.time,
-                    channel,
-                    lambda grid: self._taps.read(grid, gauges)[index],
-                    fault.size,
-                )
 
     def _read(self) -> Floats:
         return self._taps.read(self._grid, self._gauges.values)

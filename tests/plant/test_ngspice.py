@@ -1,0 +1,122 @@
+"""Operating points against ngspice, from a netlist written straight from the topology."""
+
+import re
+import subprocess
+from collections import defaultdict
+
+import pytest
+
+from buswarden.plant.plant import Plant
+from buswarden.topology import Topology
+from support.plants import mesh
+from support.system import program
+
+
+def exact(name):
+    """A shipped system with nothing left to chance."""
+    document = Topology.load(name).model_dump(exclude_unset=True)
+    for unit in document["units"]:
+        unit.pop("tolerance", None)
+    for connection in document["connections"]:
+        connection["tolerance"] = 0
+    return Topology.model_validate(document)
+
+
+def ngspice(topology, folder, *, moved=(), dark=False, leaks=None, resistance=None):
+    """Line-side voltage and current by port."""
+    nodes = defaultdict(lambda: f"n{len(nodes)}")
+    parts, meters, guesses = [], {}, {}
+
+    def add(kind, *words):
+        parts.append(f"{kind}{len(parts)} {' '.join(map(str, words))}")
+        return parts[-1].split()[0]
+
+    def draw(node, load, nominal):
+        if load.resistance:
+            add("R", node, 0, load.resistance)
+        else:
+            add("B", node, 0, f"I={load.power}/max(V({node}),{nominal / 2})")
+
+    for unit in topology.units:
+        bus = nodes[unit.id]
+        for name, port in unit.ports.items():
+            place = f"{unit.id}.{name}"
+            nominal = guesses[nodes[place]] = topology.nominal_voltages[place]
+            inner = nodes[unit.id, "inlet"] if (unit.kind, name) == ("converter", "IN") else bus
+            if (port.switch != "open") != (place in moved):
+                meters[place] = add("V", inner, nodes[place], 0)
+            else:
+                add("R", nodes[place], 0, 1e8)
+            for load in port.loads:
+                draw(nodes[place], load, nominal)
+        if unit.kind == "load":
+            draw(bus, unit, nominal)
+        elif unit.can_be_disabled and not (dark and unit.kind == "source"):
+            given = f"(({unit.voltage or nominal}-V({bus}))/{unit.droop})"
+            if unit.kind != "battery":
+                given = f"min(max({given},0),{unit.power or 1e9}/max(V({bus}),1))"
+            add("B", 0, bus, f"I={given}")
+            if unit.kind == "converter":
+                output, inlet = f"({given}*V({bus}))", nodes[unit.id, "inlet"]
+                curve = ",".join(f"{watts},{watts + lost}" for watts, lost in unit.losses or ())
+                intake = f"pwl({output},{curve})" if curve else f"{output}/{unit.efficiency}"
+                add("B", inlet, 0, f"I={intake}/max(V({inlet}),60)")
+    for connection in topology.connections:
+        ohms = (resistance or {}).get(connection.name, connection.resistance)
+        for end in connection.ends:
+            add("R", nodes[end], nodes[connection.name], ohms / 2)
+        if connection.name in (leaks or {}):
+            add("R", nodes[connection.name], 0, leaks[connection.name])
+
+    start = " ".join(f"V({node})={volts}" for node, volts in guesses.items())
+    control = (
+        ".options reltol=1e-8 itl1=2000 pivrel=0.5",
+        f".nodeset {start}",
+        ".control",
+        "set numdgt=10",
+        "op",
+        "print all",
+    )
+    (folder / "net.cir").write_text("\n".join(["* plant", *parts, *control, ".endc", ".end", ""]))
+    output = subprocess.run([program("ngspice"), "-b", folder / "net.cir"], capture_output=True, text=True)
+    found = {name: float(value) for name, value in re.findall(r"^(\S+) = (\S+)$", output.stdout, re.M)}
+    assert found, output.stderr
+    return {place: (found[nodes[place]], found[f"{meter.lower()}#branch"]) for place, meter in meters.items()}
+
+
+def assert_agrees(plant, expected):
+    assert len(expected) > 50
+    for place, (voltage, current) in expected.items():
+        port = plant.truth.port(place)
+        assert (port.line_voltage, port.current) == pytest.approx((voltage, current), abs=1e-3), place
+
+
+@pytest.mark.parametrize("name", ["spacecraft", "microgrid"])
+@pytest.mark.parametrize("dark", [False, True], ids=["sun", "eclipse"])
+def test_shipped_systems(name, dark, tmp_path):
+    topology = exact(name)
+    plant = Plant(topology)
+    plant.set_sun(0 if dark else 1, ramp=0)
+    assert_agrees(plant, ngspice(topology, tmp_path, dark=dark))
+
+
+def test_with_ties_closed_and_faults_on_lines(tmp_path):
+    topology = exact("spacecraft")
+    ties = "MBSU1-X.RBI5", "MBSU2-X.RBI5", "MBSU1-3.RBI4", "PDU2-2.RBI2"
+    leaking, worn = topology.connections[1], topology.connections[7]
+    plant = Plant(topology)
+    for port in ties:
+        plant.command(port, "close")
+    plant.inject("high_impedance_short", leaking.name, 20)
+    plant.inject("line_resistance", worn.name, 0.5)
+    faults = {"leaks": {leaking.name: 20}, "resistance": {worn.name: worn.resistance + 0.5}}
+    assert_agrees(plant, ngspice(topology, tmp_path, moved=ties, **faults))
+
+
+def test_a_mesh(tmp_path):
+    topology = mesh(5)
+    plant = Plant(topology, seed=3)
+    drawn = {line.name: plant.truth.line_resistance(line.name) for line in topology.connections}
+    assert all(0.018 <= ohms <= 0.022 for ohms in drawn.values())
+    assert len(set(drawn.values())) == len(drawn)
+    assert_agrees(plant, ngspice(topology, tmp_path, resistance=drawn))
