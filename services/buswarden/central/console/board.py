@@ -30,6 +30,7 @@ class Board:
                 "legend": serialise(legend()),
                 "parts": parts,
                 "kinds": get_args(FaultKind),
+                "sources": any(unit.kind == "source" for unit in site.topology.units),
             }
         )
         self._lock = threading.Lock()

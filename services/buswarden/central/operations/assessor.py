@@ -1,6 +1,8 @@
 """The five operating states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from threading import Lock
 
 from buswarden.central.operations.grid import Grid
 from buswarden.central.operations.outlook import Outlook, Situation
@@ -25,20 +27,29 @@ class Assessor:
         self._grid, self._readings = Grid(topology), Readings(topology)
         self._ratings = RatingCheck(topology, self._grid)
         self._latest: tuple[Situation, Outlook] | None = None
+        self._searching = Lock()
 
     def assess(self, state: SystemState, faults: Sequence[Fault]) -> Operating:
+        return self.observe(state, faults)()
+
+    def observe(self, state: SystemState, faults: Sequence[Fault]) -> Callable[[], Operating]:
+        """Does the cheap part, which must see every state. The rest is returned, for any thread to call."""
         if state["time"] is None:
-            return unknown()
+            return unknown
+        return partial(self._conclude, state, faults, self._readings.stresses(state))
+
+    def _conclude(self, state: SystemState, faults: Sequence[Fault], measured: list[Stress]) -> Operating:
         situation = self._situation(state, faults)
-        if self._latest is None or self._latest[0] != situation:
-            self._latest = situation, Outlook(self._grid, situation, self._ratings.cautions)
-        outlook = self._latest[1]
+        with self._searching:
+            if self._latest is None or self._latest[0] != situation:
+                self._latest = situation, Outlook(self._grid, situation, self._ratings.cautions)
+            outlook = self._latest[1]
         stresses = [
             Stress(fault["summary"])
             for fault in faults
             if fault["id"] in outlook.energised or (fault["kind"], fault["severity"]) == ("limit", "critical")
         ]
-        stresses += self._readings.stresses(state, outlook.fed)
+        stresses += [each for each in measured if each.sagging is None or each.sagging in outlook.fed]
         name, reason = _verdict(outlook, stresses, faults)
         return Operating(
             state=name,
@@ -77,7 +88,7 @@ def _verdict(outlook: Outlook, stresses: list[Stress], faults: Sequence[Fault]) 
     lost = f"Cut off: {_some(outlook.lost)}"
     if outlook.lost and not outlook.fed:
         return "in_extremis", f"No load is fed. {lost}"
-    if sagging := next((stress for stress in stresses if stress.short_of_power), None):
+    if sagging := next((stress for stress in stresses if stress.sagging), None):
         return "in_extremis", f"Supply does not meet demand: {sagging.sentence}"
     if stresses and outlook.lost:
         return "in_extremis", f"{stresses[0].sentence}. {lost}"

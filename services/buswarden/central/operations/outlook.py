@@ -9,7 +9,7 @@ import numpy as np
 from buswarden.central.operations.damage import Damage, Surveyor, changed
 from buswarden.central.operations.grid import Grid, Setup
 from buswarden.central.operations.paths import fed_loads, lifelines, reached
-from buswarden.central.operations.switching import Switcher
+from buswarden.central.operations.switching import Plan, Switcher
 from buswarden.messages.operating import Exposure, Impact
 
 _MOST_EXPOSURES = 20
@@ -57,14 +57,16 @@ class Outlook:
         }
         mended = Setup(changed(closed, total.opened, True), changed(switched.working, ailing, True))
         self._intended = Setup(
-            mended.closed | (grid.normal & ~grid.load_switches), changed(whole, dark - ailing, False)
+            mended.closed | (grid.normal & ~grid.load_switches),
+            changed(whole, dark - ailing - disabled, False),
         )
         self.fed = fed_loads(grid, now)
         self._cut = [
             (world, fed_loads(grid, world) - fed_loads(grid, total.done_to(world)) - self.fed)
             for world in (mended, self._intended)
         ]
-        self.lost = self._in_order(set[str]().union(*(cut for _, cut in self._cut)))
+        self.lost = self._in_order(fed_loads(grid, Setup(self._intended.closed, whole)) - self.fed)
+        """Loads that are switched on and not fed, whether or not a fault accounts for it."""
         self.impacts = {name: self._impact(name) for name in self._damages}
         live = reached(grid, now)
         self.energised = {name for name, each in self._damages.items() if live[list(each.unsafe)].any()}
@@ -82,9 +84,8 @@ class Outlook:
         at_risk: set[str] = set()
         if damage.weak:
             at_risk = self.fed - fed_loads(grid, Damage(dead=damage.weak).done_to(self._now))
-        loads = self._in_order(lost | at_risk)
         leaking = bool(damage.weak & damage.unsafe)
-        plan = self._switcher.plan(self._in_order(lost | self.fed) if damage.weak else loads, damage.weak)
+        plan, cautions = self._plan(self._in_order(lost | self.fed if damage.weak else lost), damage.weak)
         # A leak is worth a load. A part that is merely worn is not, and may stay while nothing hangs on it.
         advised = leaking or not damage.weak or (at_risk and not plan.stranded)
         steps = plan.steps if advised else []
@@ -94,8 +95,17 @@ class Outlook:
             at_risk=self._in_order(at_risk | (stranded - lost)),
             steps=steps,
             stranded=self._in_order(stranded),
-            cautions=self._cautions(plan.after) if steps else [],
+            cautions=cautions if steps else [],
         )
+
+    def _plan(self, loads: list[str], retire: set[int]) -> tuple[Plan, list[str]]:
+        plan = self._switcher.plan(loads, retire)
+        cautions = self._cautions(plan.after) if plan.steps else []
+        if cautions:
+            sparing = self._switcher.sparing(plan)
+            if len(fewer := self._cautions(sparing.after)) < len(cautions):
+                return sparing, fewer
+        return plan, cautions
 
     def _exposures(self) -> list[Exposure]:
         """Single failures that would drop a load now and would not in the system as designed."""

@@ -1,6 +1,6 @@
 """What the estimated voltages and currents say: which sources are dark, and which ratings are exceeded."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from buswarden.messages.state import SystemState
@@ -16,7 +16,8 @@ _LASTING_FRAMES = 3
 
 class Stress(NamedTuple):
     sentence: str
-    short_of_power: bool = False
+    sagging: str | None = None
+    """The load that is short of volts. It counts only while that load has a feed."""
 
 
 class Readings:
@@ -46,14 +47,14 @@ class Readings:
             and output[0] < (unit.voltage or 0) * (1 - _BELOW_SET_POINT - (unit.tolerance or 0))
         )
 
-    def stresses(self, state: SystemState, fed: Collection[str]) -> list[Stress]:
+    def stresses(self, state: SystemState) -> list[Stress]:
         """Those that have lasted: one frame of inrush is no emergency."""
-        now, found = state["time"] or 0.0, dict(self._stresses(state, fed))
+        now, found = state["time"] or 0.0, dict(self._stresses(state))
         self._since = {key: min(self._since.get(key, now), now) for key in found}
         lasting = (_LASTING_FRAMES - 1.5) * self._topology.period
         return [stress for key, stress in found.items() if now - self._since[key] > lasting]
 
-    def _stresses(self, state: SystemState, fed: Collection[str]) -> Iterator[tuple[str, Stress]]:
+    def _stresses(self, state: SystemState) -> Iterator[tuple[str, Stress]]:
         ports = state["ports"]
         for place, rating in self._breakers:
             if (current := abs(ports[place]["current"] or 0.0)) > rating:
@@ -65,8 +66,8 @@ class Readings:
                 yield f"power {unit.id}", Stress(sentence)
         for load, place in self._loads:
             nominal, volts = self._topology.nominal_voltages[place], ports[place]["line_voltage"] or 0.0
-            if _SAGGING[0] < volts / nominal < _SAGGING[1] and load in fed:
-                yield f"sag {load}", Stress(f"{load} has only {volts:.3g} V of {nominal:g} V", True)
+            if _SAGGING[0] < volts / nominal < _SAGGING[1]:
+                yield f"sag {load}", Stress(f"{load} has only {volts:.3g} V of {nominal:g} V", load)
 
 
 def _output(unit: Unit, state: SystemState) -> tuple[float, float] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from buswarden.central.operations.damage import Damage, changed
 from buswarden.central.operations.grid import Grid, Setup
-from buswarden.central.operations.paths import nearest_route, reached
+from buswarden.central.operations.paths import fed_loads, nearest_route, reached
 from buswarden.messages.events import Step
 
 
@@ -71,6 +71,18 @@ class Switcher:
         steps += [Step(target=grid.switches[index].place, action="close") for index in closings]
         after = Setup(changed(changed(now.closed, openings, False), closings, True), working)
         return Plan(steps, dark, after)
+
+    def sparing(self, plan: Plan) -> Plan:
+        """A lighter plan: the converters that it would wake, and that no load needs, stay off."""
+        grid, after, stops = self._grid, plan.after, []
+        fed, live = fed_loads(grid, after), reached(grid, after)
+        for name, core in grid.regulators.items():
+            if live[core] and not self._live[core]:
+                without = Setup(after.closed, changed(after.working, [core], False))
+                if fed_loads(grid, without) == fed:
+                    after = without
+                    stops.append(Step(target=name, action="disable"))
+        return Plan(stops + plan.steps, plan.stranded, after)
 
     def _isolable(self, nodes: set[int]) -> set[int]:
         """The smallest region around the nodes that switches can cut off."""

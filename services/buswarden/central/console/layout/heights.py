@@ -6,32 +6,55 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from buswarden.central.console.layout.shapes import Block, Pin, spacing
+from buswarden.central.console.layout.shapes import LEFT, RIGHT, Block, Pin, spacing
 
-_GAP = 8
+_MARGIN, _WIDEST_BAND = 6, 44
+# A system that is small enough spreads out towards the height of a screen.
+_GAPS, _SCREEN = (8, 44), 680
+_SIDESTEP = 9
 _SWEEPS, _SORTING_SWEEPS = 24, 12
 _LONGEST_STRETCH = 170
 _WORTH_STRAIGHTENING = 0.5
 
 
 def settle(columns: Sequence[list[Block]]) -> None:
+    gap = int(np.clip(min(map(_spare_room, columns)), *_GAPS))
     for sweep in range(_SWEEPS):
         for column in columns if sweep % 2 else columns[::-1]:
-            _settle_column(column, may_sort=sweep < _SORTING_SWEEPS)
-    _Straightener(columns).run()
+            _settle_column(column, gap, may_sort=sweep < _SORTING_SWEEPS)
+    straightener = _Straightener(columns)
+    straightener.run()
+    for west, east in pairwise(columns):
+        straightener.part_opposites(west, east)
+    _close_gaps([block for column in columns for block in column])
 
 
-def _settle_column(column: list[Block], *, may_sort: bool) -> None:
+def _spare_room(column: list[Block]) -> float:
+    for block in column:
+        block.arrange()
+    return (_SCREEN - sum(block.bottom - block.top for block in column)) / len(column)
+
+
+def _close_gaps(blocks: list[Block]) -> None:
+    """Start at the top, and shrink every band that no block stands in."""
+    lift, floor = 0.0, -np.inf
+    for block in sorted(blocks, key=lambda block: block.top):
+        lift = block.top - _MARGIN if floor == -np.inf else lift + max(block.top - floor - _WIDEST_BAND, 0)
+        floor = max(floor, block.bottom)
+        block.move(-lift)
+
+
+def _settle_column(column: list[Block], gap: int, *, may_sort: bool) -> None:
     """Each block as near as it can be to where its lines pull it, with none overlapping."""
     pulls, wishes = {}, {}
     for block in column:
         block.arrange()
         hops = [(pin.pull, pin.other.y - pin.y) for pin in block.pins if pin.other]
         pulls[block] = sum(pull for pull, _ in hops) + 1e-3
-        wishes[block] = block.y + sum(pull * gap for pull, gap in hops) / pulls[block]
+        wishes[block] = block.y + sum(pull * way for pull, way in hops) / pulls[block]
     if may_sort:
         column.sort(key=wishes.__getitem__)
-    packed = np.cumsum([0, *(a.bottom - a.y + _GAP + b.y - b.top for a, b in pairwise(column))])
+    packed = np.cumsum([0, *(a.bottom - a.y + gap + b.y - b.top for a, b in pairwise(column))])
     slack = np.array([wishes[block] for block in column]) - packed
     fitted = isotonic_regression(slack, weights=[pulls[block] for block in column]).x
     for block, y in zip(column, np.round(fitted) + packed, strict=True):
@@ -64,6 +87,19 @@ class _Straightener:
                 ):
                     self._fixed |= {first, second}
 
+    def part_opposites(self, west: list[Block], east: list[Block]) -> None:
+        """Two lines that enter a channel from either side at one height would read as one line."""
+
+        def bent(column: list[Block], side: int) -> list[Pin]:
+            return [pin for block in column for pin in block.side(side) if pin.other and pin.other.y != pin.y]
+
+        for movable, others in ((bent(east, LEFT), bent(west, RIGHT)), (bent(west, RIGHT), bent(east, LEFT))):
+            taken = {pin.y + near: pin for pin in others for near in range(1 - _SIDESTEP, _SIDESTEP)}
+            for pin in movable:
+                if (opposite := taken.get(pin.y)) and opposite is not pin.other:
+                    free = sorted({opposite.y - _SIDESTEP, opposite.y + _SIDESTEP} - taken.keys())
+                    any(self._stretch(pin, y) for y in free)
+
     def _slide(self, pin: Pin, y: float) -> bool:
         block, by = pin.block, y - pin.y
         if not self._fixed.isdisjoint(block.pins) or not self._fits(block, block.top + by, block.bottom + by):
@@ -93,4 +129,4 @@ class _Straightener:
 
     def _fits(self, block: Block, top: float, bottom: float) -> bool:
         above, below = self._above.get(block), self._below.get(block)
-        return (not above or above.bottom <= top) and (not below or bottom <= below.top)
+        return (not above or above.bottom + _GAPS[0] <= top) and (not below or bottom + _GAPS[0] <= below.top)

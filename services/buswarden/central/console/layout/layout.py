@@ -9,9 +9,9 @@ from buswarden.central.console.layout.tracks import Channel, Point
 from buswarden.topology import Topology
 from buswarden.topology.parts import Connection
 
-_FIRST_ROW_PITCH = 120
+_FIRST_ROW_PITCH = 70
 _TIE_PULL, _SAME_COLUMN_PULL = 0.02, 0.1
-_MARGIN, _ROOM_FOR_MARKS = 6, 44
+_MARGIN, _ROOM_FOR_MARKS = 6, 22
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Layout:
     """By UNIT.PORT."""
     paths: dict[str, list[Point]]
     """By connection."""
+    ends: dict[str, tuple[str, str]]
     width: float
     height: float
 
@@ -38,10 +39,6 @@ def lay_out(topology: Topology) -> Layout:
     hops = {line.name: _make_hops(line, pins, columns, ranking) for line in topology.connections}
 
     settle(columns)
-    top = min(column[0].top for column in columns)
-    for column in columns:
-        for block in column:
-            block.move(_MARGIN - top)
 
     crossing: list[list[tuple[Pin, Pin]]] = [[] for _ in range(len(columns) + 1)]
     for hop in (hop for each in hops.values() for hop in each):
@@ -62,7 +59,10 @@ def lay_out(topology: Topology) -> Layout:
         ]
         for name, each in hops.items()
     }
-    return Layout(blocks, pins, paths, x + _ROOM_FOR_MARKS, max(c[-1].bottom for c in columns) + _MARGIN)
+    ends = {line.name: line.ends for line in topology.connections}
+    return Layout(
+        blocks, pins, paths, ends, x + _ROOM_FOR_MARKS, max(c[-1].bottom for c in columns) + _MARGIN
+    )
 
 
 def line_end(pin: Pin) -> Point:

@@ -8,7 +8,7 @@ from buswarden.topology.parts import Port, Unit
 LEFT, RIGHT = -1, 1
 SWITCH_AT, LABEL_AT, LOAD_LABEL_AT = 11, 19, 34
 FLOW_WIDTH = 44
-_LINE_PITCH, _LOAD_PITCH = 26, 15
+_LINE_PITCH, _LOAD_PITCH = 28, 16
 # The styles ask for a monospaced font, whose letters are about 0.6 of its size.
 LETTER, TITLE_LETTER = 6.1, 6.7
 _LONGEST_LABEL = 28
@@ -78,12 +78,12 @@ class Block:
     @property
     def half_width(self) -> float:
         """Of its body."""
-        return 0 if self.is_bar or not self.unit else max(TITLE_LETTER * len(self.title) + 10, 62) / 2
+        return 0 if self.is_bar or not self.unit else max(TITLE_LETTER * len(self.title) + 10, 66) / 2
 
     @property
     def margins(self) -> tuple[int, int]:
         """The room above its first pin and below its last."""
-        return (25, 24) if self.is_bar else (20, 20) if self.unit else (3, 3)
+        return (28, 26) if self.is_bar else (20, 20) if self.unit else (3, 3)
 
     @property
     def span(self) -> tuple[float, float]:

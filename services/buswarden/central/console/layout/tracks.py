@@ -42,7 +42,7 @@ class Channel:
             placed.append((top, bottom, hop.track))
         self._hop_at = {pin: hop for hop in bent for pin in (hop.first, hop.second)}
         self._east = sorted((pin.y, hop.track) for pin, hop in self._hop_at.items() if pin.side == LEFT)
-        self.width = 2 * _EDGE + _TRACK_PITCH * max((hop.track for hop in bent), default=0)
+        self.width = 2 * _EDGE + _TRACK_PITCH * max(hop.track for hop in bent) if bent else _EDGE
         self.x = 0.0
 
     def bends(self, first: Pin, second: Pin) -> list[Point]:

@@ -71,8 +71,8 @@ def _bar(block: Block) -> Iterator[Element]:
     x, (first, last) = block.x, block.span
     yield tag("rect", "target", x=x - 5, y=block.top, width=10, height=block.bottom - block.top)
     yield tag("path", "bar", d=f"M{length(x)},{length(first - 9)}V{length(last + 9)}")
-    yield tag("text", "name", block.title, x=x, y=first - 15, text_anchor="middle")
-    yield tag("text", "value", x=x, y=last + 22, text_anchor="middle")
+    yield tag("text", "name", block.title, x=x, y=first - 18, text_anchor="middle")
+    yield tag("text", "value", x=x, y=last + 24, text_anchor="middle")
 
 
 def _box(block: Block) -> Iterator[Element]:
@@ -82,7 +82,7 @@ def _box(block: Block) -> Iterator[Element]:
         "rect", "body", x=left, y=first - 16, width=2 * block.half_width, height=last - first + 32, rx=4
     )
     yield tag("text", "name", block.title, x=block.x, y=middle - 3, text_anchor="middle")
-    yield icon(block.unit.kind if block.unit else "", block.x - 22, middle + 7)
+    yield icon(block.unit.kind if block.unit else "", block.x - 23, middle + 7)
     yield tag("text", "value", x=block.x + 29, y=middle + 11, text_anchor="end")
 
 
@@ -90,7 +90,7 @@ def _port(pin: Pin) -> Iterator[Element]:
     side, y, block = pin.side, pin.y, pin.block
     edge, anchor = block.x + side * block.half_width, "start" if side == RIGHT else "end"
     has_switch, has_load = bool(pin.port and pin.port.switch), bool(pin.port and pin.port.loads)
-    reach = block.reach(side) - block.half_width if not pin.wired else max(pin.label_end - 8, 12)
+    reach = block.reach(side) - block.half_width if not pin.wired else LABEL_AT - 1
     yield tag(
         "rect", "target", x=min(edge + side * 5, edge + side * reach), y=y - 7, width=reach - 5, height=14
     )

@@ -107,5 +107,6 @@ def _test(evidence: Evidence, moments: dict[str, float | None]) -> Iterator[Elem
 def _loads(label: str, loads: Sequence[str]) -> Element | None:
     if not loads:
         return None
+    names: list[Child] = [each for load in loads[:_NAMED_LOADS] for each in (tag("span", "", load), ", ")]
     more = f" and {len(loads) - _NAMED_LOADS} more" if len(loads) > _NAMED_LOADS else ""
-    return tag("p", "loads", tag("b", "", f"{label}: "), ", ".join(loads[:_NAMED_LOADS]), more)
+    return tag("p", "loads", tag("b", "", f"{label}: "), *names[:-1], more)

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from buswarden.central.console.pictures.markup import length, tag
 
 _ICONS = {
-    "source": "m-3,0a3,3 0 1 0 6,0a3,3 0 1 0-6,0m3,-5.5v1m0,9v1m-5.5,-5.5h1m9,0h1",
+    "source": "m-5,0a5,5 0 1 0 10,0a5,5 0 1 0-10,0m2.5,0h5m-2.5,-2.5v5",
     "battery": "m-5,0h3m0,-5v10m4,-7.5v5m0,-2.5h3",
     "converter": "m-4.5,-4.5h9v9h-9zm0,9l9,-9",
     "load": "m-4,-4v8l8,-4z",

@@ -3,6 +3,7 @@
 import { askForToken, read, takeTokenFromAddress } from "./api.js";
 import { Detail } from "./detail.js";
 import { Diagram } from "./diagram.js";
+import { tell } from "./dialogs.js";
 import { byId } from "./dom.js";
 import { showFaults } from "./fault-list.js";
 import { FaultView } from "./fault-view.js";
@@ -61,8 +62,14 @@ async function poll() {
   }
   showFaults(picture.faults, detail.view.faultId, open);
   status.heard(health, picture);
-  await Promise.all([plant.refresh(health.plant), pages[tabs.current]?.refresh(health)]);
-  await detail.refresh(picture);
+  await Promise.all([plant.refresh(health.plant), pages[tabs.current]?.refresh(health).catch(excuse)]);
+  await detail.refresh(picture).catch(excuse);
+}
+
+// One panel that central cannot fill is not a lost connection.
+function excuse(error) {
+  if (!error.status || error.status === 401) throw error;
+  tell(`A panel is out of date: ${error.message}`, true);
 }
 
 async function redraw() {
@@ -70,6 +77,7 @@ async function redraw() {
   diagram.draw(drawing);
   search.index(drawing.parts);
   pages.history.offerKinds(drawing.kinds);
+  byId("sun").hidden = !drawing.sources;
   open.overview();
 }
 

@@ -30,7 +30,7 @@ export class Overview {
         `${count(unchecked, "channel")} that nothing could contradict`,
         `${count(unobservable, "channel")} with no estimate`,
       ]),
-      element("div", {}, ...this.plant.repairButtons(() => true)),
+      element("div", {}, ...this.plant.repairButtons(() => true, true)),
     );
   }
 }

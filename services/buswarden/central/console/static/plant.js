@@ -6,6 +6,7 @@ import { button, byId, element, setText } from "./dom.js";
 import { term } from "./words.js";
 
 const PATIENCE_MS = 2000;
+const ASK_EVERY_MS = 2000;
 
 export class Plant {
   constructor() {
@@ -20,7 +21,11 @@ export class Plant {
   }
 
   async refresh(online) {
-    this.state = online ? await read("v1/plant", PATIENCE_MS).catch(() => this.state) : null;
+    if (!online) this.state = null;
+    else if (!this.state || performance.now() - this.askedAt > ASK_EVERY_MS) {
+      this.state = await read("v1/plant", PATIENCE_MS).catch(() => this.state);
+      this.askedAt = performance.now();
+    }
     byId("plant").hidden = !this.state;
     if (!this.state) return;
     setText(byId("injected"), `Simulated plant: ${this.state.faults.length} injected`);
@@ -35,11 +40,12 @@ export class Plant {
     this.order("POST", "commands", { target, action }, `Sent: ${action} ${target}`);
   }
 
-  repairButtons(wanted) {
+  repairButtons(wanted, saysWhere = false) {
     return (this.state?.faults ?? []).filter(wanted).map(({ kind, location }) => {
       const query = new URLSearchParams({ kind, location });
       const repair = () => this.order("DELETE", `faults?${query}`, undefined, `Repaired ${location}`);
-      const made = Object.assign(button(`Repair the injected ${term(kind)}`, repair), { title: location });
+      const label = `Repair the injected ${term(kind)}${saysWhere ? ` at ${location}` : ""}`;
+      const made = Object.assign(button(label, repair), { title: location });
       return element("div", { className: "row" }, made);
     });
   }
