@@ -136,9 +136,11 @@ class Estimator:
 
     def state(self) -> Floats:
         """NaN where unobservable."""
+        if self._solver is None:
+            return np.full(len(self._mean), np.nan)
         state = self._mean.copy()
         state[self._slack() >= SUSPENDED / 1e3] = np.nan
-        state[self._solver.blind if self._solver else slice(None)] = np.nan
+        state[self._solver.blind] = np.nan
         return state
 
     def sigmas(self) -> Floats:

@@ -34,7 +34,7 @@ class Picture:
 
     def values(self) -> Floats:
         model, values = self._model, self.samples.copy()
-        if not model.history.count:
+        if not model.started:
             return values
         for record in self._ledger.records.values():
             if (
@@ -54,7 +54,7 @@ class Picture:
     def estimates(self) -> dict[str, Estimate]:
         model, values, sigmas = self._model, self.values(), self._noise.copy()
         quality = np.where(values == self.samples, 1, 2)
-        if model.history.count:
+        if model.started:
             sensors = model.rows.channel_of
             sigmas[sensors] = self._estimator.sigmas()[model.rows.measured]
             read = model.relations.active[: len(sensors)] & ~np.isnan(self.samples[sensors])
@@ -73,7 +73,7 @@ class Picture:
 
     def state(self, startup: Startup) -> SystemState:
         model, circuit, rows = self._model, self._model.circuit, self._model.rows
-        started = bool(model.history.count)
+        started = model.started
         state = self._estimator.state()
         positions, known = model.believed_positions(), state.tolist()
         ports: dict[str, PortState] = {}

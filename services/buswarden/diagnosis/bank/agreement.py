@@ -115,6 +115,8 @@ def _scale_and_colour(series: Floats) -> tuple[float, float]:
     tests, colour = consistency(series), 0.0
     if (enough := tests.count >= _FEWEST_FOR_COLOUR).any():
         correlation = median((tests.correlation * (1 + 3 / np.maximum(tests.count, 1)))[enough])
+        # Noise far below the declared figure does no harm, whatever its colour.
+        correlation *= min(4 * median(tests.variance[enough]), 1.0)
         colour = float(np.clip(correlation - 2 / np.sqrt(tests.count[enough].sum()), 0, 0.95))
     # The median step of white noise is 0.954 of its sigma.
     scale = median(steps) / 0.954 / np.sqrt(1 - colour)

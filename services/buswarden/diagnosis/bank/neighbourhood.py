@@ -31,6 +31,8 @@ class Neighbourhood:
         self, model: Model, relations: Relations, witnesses: Witnesses, suspects: Ints, lead: Violation
     ) -> None:
         self._model, self._relations = model, relations
+        curved = model.curved_rows_resting_on(relations, suspects)
+        suspects = np.union1d(suspects, curved[relations.active[curved]])
         leaning = self._sensors_behind(suspects)
         self.suspects: Ints = np.union1d(suspects, [sensor for _, sensor, _ in leaning]).astype(np.intp)
         which = columns_of(relations.by_row, self.suspects)

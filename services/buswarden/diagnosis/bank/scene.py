@@ -99,9 +99,9 @@ class Scene:
             now - through_relaxed, before, sigma + 0.1 * abs(through_relaxed), not rows.soft[columns].any()
         )
 
-    def volts(self, node: int) -> float:
+    def volts(self, node: int, relaxed: int | None = None, error: float = 0.0) -> float:
         """The voltage now; where that is not known, what it should be."""
-        found = self.quantity({node: 1.0})
+        found = self.quantity({node: 1.0}, relaxed, error)
         return found.now if found else float(self.circuit.nominal[node] * self.model.islands.supplied[node])
 
     def movement_of(self, sensor: int, error: float, sigma: float) -> float:

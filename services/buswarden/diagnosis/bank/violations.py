@@ -15,6 +15,7 @@ THRESHOLD = 5.75
 _WINDOWS = np.array([4, 5, 6, 8, 11, 15, 20, 28])
 # No sample counts for more than _CAP, so that no one or two of them can vet a fault.
 _CAP, _OUTLIER, _SUSPICIOUS = 3.3, 4.0, 5.0
+_OUTLIER_PER_COLOUR = 2.5
 _FEWEST_IN_BASELINE, _RECENT = 5, 16
 _OUTLIERS_TO_VET, _SCATTER_WINDOW = 4, 12
 _VARIANCE_WINDOW, _VARIANCE_RATIO = 32, 3.5
@@ -78,7 +79,13 @@ class Samples:
         seen = consistency(np.clip(past, -3 * spread, 3 * spread)[:, None])
         doubt = 1 / np.sqrt(len(past))
         self.noise = float(np.clip(np.sqrt(seen.variance[0]) * (1 - doubt), self.noise, limit))
-        self.colour = max(self.colour, float(seen.correlation[0] - 1.5 * doubt))
+        visible = min(2 * float(seen.variance[0]) / self.noise**2, 1.0)
+        self.colour = max(self.colour, float(seen.correlation[0] - 1.5 * doubt) * visible)
+
+    @property
+    def outlier(self) -> float:
+        """In coloured noise one unlucky sample brings its neighbours along, so it must be further out."""
+        return _OUTLIER + _OUTLIER_PER_COLOUR * self.colour
 
     def beyond(self, deviation: Floats, allowed: Floats) -> Floats:
         """In sigmas. Skew can excuse an excess, but is no evidence of health."""
@@ -120,7 +127,7 @@ def _shift(
     """The window over which the mean has most clearly moved, and by how many of its sigmas."""
     if samples.count < needed:
         return None
-    if excess[-needed:].min() > _OUTLIER * (1.1 if learnt else 1.0):
+    if excess[-needed:].min() > samples.outlier * (1.1 if learnt else 1.0):
         return needed, float(excess[-needed:].mean() * np.sqrt(needed))
     windows = _WINDOWS[(needed <= _WINDOWS) & (samples.count - learnt * _FEWEST_IN_BASELINE >= _WINDOWS)]
     if not len(windows) or excess[-1] < -1:
@@ -146,7 +153,7 @@ def _scatter(samples: Samples, excess: Floats, needed: int, own: int) -> Violati
     """Many outliers, or a variance far above the declared one, whatever the mean does."""
     window = max(_SCATTER_WINDOW, 2 * needed)
     wanted = max(_OUTLIERS_TO_VET, needed + 1)
-    outliers = np.flatnonzero(excess > _OUTLIER)
+    outliers = np.flatnonzero(excess > samples.outlier)
     outliers = outliers[outliers >= samples.count - window]
     if len(outliers) >= wanted and outliers[-1] >= samples.count - 2:
         start, statistic, threshold = int(outliers[0]), float(len(outliers)), float(wanted)
@@ -156,7 +163,7 @@ def _scatter(samples: Samples, excess: Floats, needed: int, own: int) -> Violati
             samples.count - _VARIANCE_WINDOW + int((scaled > 2.5).argmax()),
             float(np.mean(scaled**2)),
         )
-        threshold = _VARIANCE_RATIO * float(np.sqrt(averaging_penalty(samples.colour**2, _VARIANCE_WINDOW)))
+        threshold = _VARIANCE_RATIO * float(averaging_penalty(samples.colour**2, _VARIANCE_WINDOW)) ** 0.75
         if statistic <= threshold or scaled[-4:].max() < 2:
             return None
     else:

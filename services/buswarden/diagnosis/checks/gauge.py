@@ -20,7 +20,8 @@ class Oddity:
 
 
 class GaugeRecord:
-    def __init__(self, channel: Channel, gauge: Gauge) -> None:
+    def __init__(self, channel: Channel, gauge: Gauge, period: float) -> None:
+        self._lag = gauge.lag + 1.5 * max(period, channel.period or 0.0)
         self.channel, self._gauge = channel, gauge
         self.value = nan
         self.power: tuple[bool | None, ...] = ()
@@ -41,7 +42,7 @@ class GaugeRecord:
         """`power` is, for each of its loads, whether it should be running."""
         gauge = self._gauge
         if power != self.power:
-            self.power, self._steady_from, self._before_step = power, clock + gauge.lag * bool(power), None
+            self.power, self._steady_from, self._before_step = power, clock + self._lag * bool(power), None
         previous, self.value = self.value, value
         if value == previous:
             self.repeats += 1

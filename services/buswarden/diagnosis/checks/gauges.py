@@ -26,7 +26,9 @@ class Gauges:
         self._model, self._ledger, circuit = model, ledger, model.circuit
         self._loads = {load.location: load for load in circuit.consumers}
         self.records = {
-            i: GaugeRecord(c, c.gauge) for i, c in enumerate(circuit.topology.channels) if c.gauge
+            i: GaugeRecord(c, c.gauge, model.period)
+            for i, c in enumerate(circuit.topology.channels)
+            if c.gauge
         }
         self._nodes = {index: self._nodes_of(record) for index, record in self.records.items()}
         self._odds: dict[str, float] = {}

@@ -29,7 +29,7 @@ def stuck_open(scene: Scene, row: int, error: float, sigma: float) -> Iterator[E
     current = scene.quantity({switch.current: 1.0}, row, error)
     if current:
         weight += current.is_zero
-    weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch)
+    weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch, row, error)
     if current is None or isnan(current.before) or abs(current.before) < 4 * current.sigma:
         # With no current to stop, opening shows only as a side that has lost its voltage.
         node = switch.line if error > 0 else switch.bus
@@ -68,13 +68,14 @@ def _stuck_closed(scene: Scene, index: int, row: int, error: float, summary: str
     switch, weight = scene.circuit.switches[index], silent_prior(scene, index)
     if across := _across(scene, switch, row, error):
         weight += across.is_zero
-    weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch)
+    weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch, row, error)
     return Explanation("switch_stuck_closed", switch.place, switch.unit.id, summary, None, weight, row, error)
 
 
-def _is_dark(scene: Scene, switch: Terminal) -> bool:
+def _is_dark(scene: Scene, switch: Terminal, row: int, error: float) -> bool:
     return all(
-        scene.volts(node) < LIVE / 2 * scene.circuit.nominal[node] for node in (switch.bus, switch.line)
+        scene.volts(node, row, error) < LIVE / 2 * scene.circuit.nominal[node]
+        for node in (switch.bus, switch.line)
     )
 
 

@@ -57,9 +57,16 @@ class Discharge:
     def evaluate(self, time: float, state: Floats, slack: Floats) -> None:
         volts = state[: self._circuit.node_count]
         unsteady = np.abs(volts - self._last_volts) > self._moving
-        self._last_volts = volts
+        before, self._last_volts = self._last_volts, volts
         if len(self._dead):
             nominal, ceiling = self._circuit.nominal[self._anchors], self._ceiling[self._dead]
+            # Above its ceiling but falling: a switch closed unseen between two frames, and charged it.
+            recharged = (volts[self._anchors] > ceiling) & (
+                before[self._anchors] - volts[self._anchors] > self._moving[self._anchors]
+            )
+            if recharged.any():
+                ceiling = np.where(recharged, before[self._anchors], ceiling)
+                self._deadline[self._dead[recharged]] = time + self._circuit.settle[self._anchors[recharged]]
             settled = _SETTLED * nominal
             ceiling = np.where(time >= self._deadline[self._dead], np.minimum(ceiling, settled), ceiling)
             slack[self._rows.first_dead + self._anchors] = ceiling + _ALWAYS_ALLOWED * nominal

@@ -14,7 +14,7 @@ from buswarden.network.circuit import Position
 from buswarden.network.islands import Islands
 from buswarden.network.network import Network
 from buswarden.network.relations import Relations
-from buswarden.network.rows import VOLTS, Law
+from buswarden.network.rows import VOLTS
 
 _SAMPLES_KEPT, _SLOWEST_STRIDE = 64, 16
 _LANDMARKS, _SAMPLES_A_LANDMARK = 16, 32
@@ -72,14 +72,14 @@ class Model:
         self.wanted: Flags = np.zeros(len(rows), dtype=bool)
         """The rows that should be in force; `relations.active` leaves out those with no value."""
         self.relations: Relations
-        self._started = False
+        self.started = False
 
     def begin(self, time: float, readings: Floats) -> bool:
         """Take a frame's sensor readings. Returns whether sensors have fallen silent or come back."""
-        elapsed = time - self.time if self._started else self.period
+        elapsed = time - self.time if self.started else self.period
         self.frame, self.time = self.frame + 1, time
         self.clock += elapsed if elapsed > 0 else self.period
-        if self._started and not 0 <= elapsed <= _GAP_FRAMES * self.stride * self.period:
+        if self.started and not 0 <= elapsed <= _GAP_FRAMES * self.stride * self.period:
             self._discharge.restart(self.clock, self.islands)
         self.values[: len(readings)] = readings
         absent = np.isnan(readings)
@@ -88,7 +88,7 @@ class Model:
             return False
         self._absent_for = np.where(absent, self._absent_for + 1, 0)
         before, self.silent = self.silent, self._absent_for >= self._patience
-        return not self._started or bool((before != self.silent).any())
+        return not self.started or bool((before != self.silent).any())
 
     @property
     def complete(self) -> bool:
@@ -120,18 +120,12 @@ class Model:
         self.unrelaxed: Flags = self.wanted.copy()
         self.wanted[list(+self.relaxed)] = False
         relations = self.network.relations(self.wanted)
-        if self._started:
+        if self.started:
             self.since[relations.active & ~self.relations.active] = self.frame
             # A curved row's past values were worked out from sensors that are no longer trusted.
-            dropped = (
-                self.relations.active
-                & ~relations.active
-                & (self.rows.dimension == VOLTS)
-                & self.rows.of(Law.SENSOR)
-            ).astype(float)
-            affected = product(self.relations.solution_magnitude, dropped)
-            self.since[product(self._curved_inputs, affected) > 0] = self.frame + 1
-        self.relations, self._started = relations, True
+            dropped = self.relations.active & ~relations.active
+            self.since[self.curved_rows_resting_on(self.relations, np.flatnonzero(dropped))] = self.frame + 1
+        self.relations, self.started = relations, True
         self._blind = np.flatnonzero(~relations.observable)
         self._chord_steps = _CHORD_STEPS if (relations.pivot & self.network.curved).any() else 1
 
@@ -170,6 +164,14 @@ class Model:
             may_close = self.unseen[switches] & ~np.isin(switches, list(self.stuck))
             if self._inference.update(switches, may_close, state, self.relations.sigmas):
                 self.reconfigure()
+
+    def curved_rows_resting_on(self, relations: Relations, rows: Ints) -> Ints:
+        """Those whose values are worked out from a voltage sensor among these rows."""
+        sensors = np.zeros(len(self.rows))
+        sensors[rows] = (rows < self.rows.sensor_count) & (self.rows.dimension[rows] == VOLTS)
+        if not self.network.voltages_behind or not sensors.any():
+            return rows[:0]
+        return np.flatnonzero(product(self._curved_inputs, product(relations.solution_magnitude, sensors)))
 
     def believed_positions(self) -> Ints:
         positions = self.positions.copy()
