@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +98,14 @@ class Diagnostician:
                 snapshot.pop("baseline", None)
                 self._save({"engine": json.dumps(snapshot)})
             else:
-                self._save({"baseline": json.dumps(snapshot), "engine": "{}"})
+                self._save({"baseline": json.dumps(snapshot | {"tuning": self._tuning}), "engine": "{}"})
+
+    def retune(self, topology: Topology) -> None:
+        """Go on with the same system under another calibration. Faults keep their ids."""
+        with self.surviving():
+            self._save({"engine": json.dumps(self.engine.snapshot(baseline=False))})
+        self._topology = topology
+        self._rebuild()
 
     def take_checkpoint(self) -> dict[str, str]:
         """State for the journal: what has changed since the last call."""
@@ -110,8 +118,12 @@ class Diagnostician:
 
     def _rebuild(self) -> None:
         self.engine = Engine(self._topology, probe=self._probe)
+        self._tuning = sha256(repr([(c.scale, c.zero) for c in self._topology.channels]).encode()).hexdigest()
         try:
             if snapshot := json.loads(self._saved["baseline"]) | json.loads(self._saved["engine"]):
+                # Against another calibration's baseline, every corrected sensor would seem to jump.
+                if snapshot.pop("tuning", None) != self._tuning:
+                    snapshot.pop("baseline", None)
                 self.engine.restore(snapshot)
         except Exception as error:
             log.warning("the saved diagnosis does not fit; starting afresh", extra={"cause": str(error)})

@@ -14,6 +14,7 @@ from buswarden.central.intake.drops import Drops
 from buswarden.central.neighbours import Neighbours
 from buswarden.central.options import Options
 from buswarden.central.plant_remote import PlantRemote
+from buswarden.central.recalibration import Recalibration
 from buswarden.central.supervision import News, Supervision
 from buswarden.central.timings import Timings
 from buswarden.central.views import Views
@@ -44,6 +45,7 @@ class Site:
             topology, options, database, self.timings, link.connected.is_set
         )
         self.journal, self.tape = supervision.journal, supervision.tape
+        self.recalibration = Recalibration(topology, options.data, supervision, worker)
         self.inbox = Inbox(options.backlog_bytes)
         self.refused = Drops()
         """What never reached the diagnosing thread, which keeps its own count."""

@@ -1,5 +1,6 @@
 """A whole system."""
 
+import warnings
 from functools import cached_property
 from os import PathLike
 from typing import Literal
@@ -33,11 +34,20 @@ class Topology(Part):
     """By channel name."""
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Topology":
-        """Read a file, or a shipped system by name. Raises `InputError` listing every mistake."""
+    def load(cls, path: str | PathLike[str], *, calibration: str | PathLike[str] | None = None) -> "Topology":
+        """Read a file, or a shipped system by name. Raises `InputError` listing every mistake.
+
+        `calibration` is a file from `buswarden calibrate`. Each part of it that does not fit gives a warning.
+        """
+        from buswarden.topology.calibration import apply_file
         from buswarden.topology.loading import load_topology
 
-        return load_topology(path)
+        topology = load_topology(path)
+        if calibration is not None:
+            topology, misfits = apply_file(topology, calibration)
+            for misfit in misfits:
+                warnings.warn(misfit, stacklevel=2)
+        return topology
 
     @cached_property
     def unit_by_id(self) -> dict[str, Unit]:

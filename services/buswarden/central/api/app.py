@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic import TypeAdapter
 
-from buswarden.central.api import evidence, faults, health, history, metrics, plant, system
+from buswarden.central.api import calibration, evidence, faults, health, history, metrics, plant, system
 from buswarden.central.api.access import Gate, needs_token
 from buswarden.central.api.problems import answer_with_problems, problems
 from buswarden.central.console import pages, routes
@@ -19,6 +19,7 @@ ROUTERS = (
     evidence.router,
     history.router,
     system.router,
+    calibration.router,
     plant.router,
     health.router,
     metrics.router,

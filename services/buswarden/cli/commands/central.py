@@ -1,10 +1,12 @@
 """buswarden central"""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from buswarden.cli.calibrated import ServiceCalibrationOption, load_calibrated
 from buswarden.cli.service import (
     DEFAULT_BROKER,
     BrokerOption,
@@ -26,6 +28,7 @@ def command(
             envvar="BUSWARDEN_DATA_DIR", metavar="DIR", help="Folder for the history; else in memory."
         ),
     ] = None,
+    calibration: ServiceCalibrationOption = None,
     probe: Annotated[
         bool, typer.Option("--probe", envvar="BUSWARDEN_PROBE", help="Command probes, not just advise them.")
     ] = False,
@@ -49,7 +52,6 @@ def command(
 ) -> None:
     """Diagnose live telemetry; serve the faults over MQTT and REST. Writes need BUSWARDEN_TOKEN."""
     from buswarden.central.service import Options, serve
-    from buswarden.topology import Topology
 
     start_logging()
     options = Options(
@@ -63,4 +65,5 @@ def command(
         telemetry_bytes=telemetry_mb << 20,
         backlog_bytes=backlog_mb << 20,
     )
-    run_service(serve(Topology.load(topology), broker_settings(broker), options))
+    system = load_calibrated(topology, calibration, logging.getLogger(__name__).warning)
+    run_service(serve(system, broker_settings(broker), options))

@@ -1,0 +1,112 @@
+"""Calibrating central again, from the fault-free telemetry that it still has in memory."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+
+from buswarden.central.supervision import Supervision
+from buswarden.diagnosis.calibration.calibrator import Calibrator
+from buswarden.diagnosis.calibration.health import describe, spoils, vetted_faults
+from buswarden.diagnosis.calibration.stretches import Frame
+from buswarden.errors import InputError
+from buswarden.topology import Topology
+from buswarden.topology.calibration import Calibration, apply, read_calibration, write_calibration
+
+log = logging.getLogger(__name__)
+
+FILE_NAME = "recalibration.json"
+_FEWEST_FRAMES = 60
+
+
+class Refusal(Exception):
+    """Why it cannot be done now."""
+
+
+class Recalibration:
+    """Each one is laid over the topology that central started with, and replaces the one before.
+
+    Laid over each other, they would narrow the bounds a little further every time.
+    """
+
+    def __init__(
+        self, topology: Topology, folder: Path | None, supervision: Supervision, worker: Executor
+    ) -> None:
+        """`worker` is the diagnosing thread, which must not have started."""
+        self._topology, self._supervision, self._worker = topology, supervision, worker
+        self._path = folder / FILE_NAME if folder else None
+        self._busy = asyncio.Lock()
+        self.current: Calibration | None = None
+        try:
+            if self._path and self._path.exists():
+                self._use(read_calibration(self._path))
+        except (InputError, OSError) as error:
+            log.warning("the saved recalibration cannot be used", extra={"cause": str(error)})
+
+    async def run(self) -> Calibration:
+        if self._busy.locked():
+            raise Refusal("a recalibration is under way")
+        async with self._busy:
+            loop = asyncio.get_running_loop()
+            frames, taken_at = await loop.run_in_executor(self._worker, self._healthy_frames)
+            calibration = await asyncio.to_thread(self._calibrate, frames)
+            await loop.run_in_executor(self._worker, self._adopt, calibration, taken_at)
+        log.info("recalibrated", extra={"frames": calibration.frames, "warnings": calibration.warnings})
+        return calibration
+
+    async def forget(self) -> None:
+        async with self._busy:
+            await asyncio.get_running_loop().run_in_executor(self._worker, self._drop)
+
+    def _healthy_frames(self) -> tuple[list[Frame], int]:
+        supervision = self._supervision
+        self._refuse_if_faulty()
+        takes = supervision.tape.recent()
+        takes = takes[max(len(takes) - (supervision.frames - supervision.faulty_until), 0) :]
+        if len(takes) < _FEWEST_FRAMES:
+            raise Refusal(f"too few fault-free frames: {len(takes)}, of at least {_FEWEST_FRAMES}")
+        return [(take.time, take.samples, take.unit_times) for take in takes], supervision.frames
+
+    def _refuse_if_faulty(self) -> None:
+        if active := self._supervision.ledger.having("active"):
+            raise Refusal(f"a fault is active: {active[0]['kind']} at {active[0]['location']}")
+
+    def _calibrate(self, frames: Sequence[Frame]) -> Calibration:
+        calibrator = Calibrator(self._topology)
+        try:
+            calibrator.observe(frames)
+            calibration = calibrator.result()
+        except InputError as error:
+            raise Refusal(str(error)) from None
+        for fault in vetted_faults(apply(self._topology, calibration).topology, frames):
+            if spoils(fault, self._topology):
+                raise Refusal(f"once calibrated, the telemetry shows {describe(fault)}")
+        return calibration
+
+    def _adopt(self, calibration: Calibration, taken_at: int) -> None:
+        self._refuse_if_faulty()
+        if self._supervision.faulty_until > taken_at:
+            raise Refusal("a fault came and went meanwhile")
+        if self._path:
+            try:
+                write_calibration(calibration, self._path)
+            except InputError as error:
+                raise Refusal(str(error)) from None
+        self._use(calibration)
+
+    def _drop(self) -> None:
+        try:
+            if self._path:
+                self._path.unlink(missing_ok=True)
+        except OSError as error:
+            raise Refusal(f"cannot remove {self._path}: {error.strerror}") from None
+        self._supervision.diagnostician.retune(self._topology)
+        self.current = None
+
+    def _use(self, calibration: Calibration) -> None:
+        topology, warnings = apply(self._topology, calibration)
+        for warning in warnings:
+            log.warning("the saved recalibration fits only in part", extra={"cause": warning})
+        self._supervision.diagnostician.retune(topology)
+        self.current = calibration

@@ -1,0 +1,1 @@
+"""From healthy frames to sensor errors, line resistances and noise."""
