@@ -19,7 +19,7 @@ from buswarden.central.operations.assessor import Assessor
 from buswarden.central.options import Options
 from buswarden.central.pacing import Pace
 from buswarden.central.timings import Timings
-from buswarden.central.views import Views, assess
+from buswarden.central.views import Views
 from buswarden.errors import InputError
 from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
 from buswarden.messages.wire import Command
@@ -126,7 +126,7 @@ class Supervision:
             with self._views.doing(), self.diagnostician.surviving():
                 engine = self.diagnostician.engine
                 state = engine.state()
-                operating = assess(self._assessor, state, self.diagnostician.faults())
+                operating = self._assessor.observe(state, self.diagnostician.faults())
                 self._news.views = Views(state, engine.estimates(), operating)
                 if self.ledger.follow(self.diagnostician.faults()):
                     self._news.faults = self.ledger.having("active")

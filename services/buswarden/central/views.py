@@ -1,10 +1,10 @@
 """What diagnosis believes, ready to send, so that no request waits for a frame."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import cached_property
 
-from buswarden.central.operations.assessor import Assessor, unknown
-from buswarden.messages.events import Fault
+from buswarden.central.operations.assessor import unknown
 from buswarden.messages.operating import Operating
 from buswarden.messages.state import Estimate, Startup, SystemState
 from buswarden.transport.link import encode
@@ -13,10 +13,24 @@ log = logging.getLogger(__name__)
 
 
 class Views:
-    def __init__(self, state: SystemState, estimates: Mapping[str, Estimate], operating: Operating) -> None:
-        self.state, self.operating = state, operating
-        self.state_json = encode({**state, "operating": operating})
+    def __init__(
+        self, state: SystemState, estimates: Mapping[str, Estimate], operating: Callable[[], Operating]
+    ) -> None:
+        self.state, self._operating = state, operating
         self.estimates_json = encode({"time": state["time"], "estimates": estimates})
+
+    @cached_property
+    def operating(self) -> Operating:
+        """It may search the whole network, so it waits until asked for: ask from a plain `def` route."""
+        try:
+            return self._operating()
+        except Exception:
+            log.exception("the operating state could not be worked out")
+            return unknown("The operating state could not be worked out; central's log has the cause")
+
+    @cached_property
+    def state_json(self) -> bytes:
+        return encode({**self.state, "operating": self.operating})
 
     @classmethod
     def before_any_frame(cls) -> "Views":
@@ -24,13 +38,4 @@ class Views:
         state = SystemState(
             time=None, startup=startup, ports={}, enabled={}, islands=[], unchecked=[], unobservable=[]
         )
-        return cls(state, {}, unknown())
-
-
-def assess(assessor: Assessor, state: SystemState, faults: Sequence[Fault]) -> Operating:
-    """Advice that fails must not take diagnosis down with it."""
-    try:
-        return assessor.assess(state, faults)
-    except Exception:
-        log.exception("the operating state could not be worked out")
-        return unknown("The operating state could not be worked out; central's log has the cause")
+        return cls(state, {}, unknown)

@@ -27,7 +27,7 @@ def channels(site: CurrentSite) -> Json:
 
 
 @router.get("/state", response_model=SiteState)
-async def state(site: CurrentSite) -> Json:
+def state(site: CurrentSite) -> Json:
     """Switch positions, flows and islands, what cannot be seen or checked, and the operating state."""
     return Json(site.views.state_json)
 
