@@ -24,11 +24,13 @@ MEMORY = np.dtype(
         ("delay", float),  # samples from onset to verdict
         ("duty", float),
         ("drive", float),
+        ("trend", float),  # of the drive, a sample
         ("measured", float, 2),
     ]
 )
 DRIVE = 2
 """Index of the drive's sigma in `noise`, after those of the two sensors."""
+_RAMP_DOUBT = 8.0
 _LONGEST_TRIAL, _RECOVERY = 25, 25
 """In windows."""
 
@@ -61,6 +63,9 @@ def run(
         else:
             # A row's duty may hold before its sample or after it: take the mean, and doubt the difference.
             doubt = noise[DRIVE] ** 2 + max(0.0, (drive - memory["drive"]) ** 2 - 8 * noise[DRIVE] ** 2) / 2
+            # On a ramp that error keeps its sign, and must not be learnt as a loss.
+            memory["trend"] += (drive - memory["drive"] - memory["trend"]) / circuit.window
+            doubt += (_RAMP_DOUBT * memory["trend"]) ** 2
             mean_duty, mean_drive = (duty + memory["duty"]) / 2, (drive + memory["drive"]) / 2
             if failed == BOTH and memory["trial"] == 0:
                 _open_trial(filters, suspects, memory["measured"], circuit)
