@@ -30,16 +30,26 @@ class _Hop:
         west, east = (self.first, self.second) if self.first.side == RIGHT else (self.second, self.first)
         return (1, -west.y) if east.y > west.y else (2, west.y)
 
+    def interlocks(self, other: "_Hop") -> bool:
+        """Loops from one side of which neither holds the other cross once, whichever comes first."""
+        (top, bottom), (low, high) = self.span, other.span
+        one_side = self.first.side == self.second.side == other.first.side == other.second.side
+        return one_side and (top < low) == (bottom < high)
+
 
 class Channel:
     def __init__(self, hops: list[tuple[Pin, Pin]]) -> None:
         bent = sorted((_Hop(*hop) for hop in hops if hop[0].y != hop[1].y), key=lambda hop: hop.precedence)
-        placed: list[tuple[float, float, int]] = []
+        placed: list[tuple[float, float, _Hop]] = []
         for hop in bent:
             top, bottom = hop.span
-            beside = (n for low, high, n in placed if low < bottom + _CLEARANCE and top < high + _CLEARANCE)
-            hop.track = max(beside, default=-1) + 1
-            placed.append((top, bottom, hop.track))
+            beside = [
+                each for low, high, each in placed if low < bottom + _CLEARANCE and top < high + _CLEARANCE
+            ]
+            hop.track = max((each.track for each in beside if not hop.interlocks(each)), default=-1) + 1
+            while any(each.track == hop.track for each in beside):
+                hop.track += 1
+            placed.append((top, bottom, hop))
         self._hop_at = {pin: hop for hop in bent for pin in (hop.first, hop.second)}
         self._east = sorted((pin.y, hop.track) for pin, hop in self._hop_at.items() if pin.side == LEFT)
         self.width = 2 * _EDGE + _TRACK_PITCH * max(hop.track for hop in bent) if bent else _EDGE

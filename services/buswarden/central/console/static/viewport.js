@@ -6,6 +6,9 @@ const LARGEST_FIT = 1.35;
 const READABLE = 0.6;
 const DRAG_FROM = 4;
 
+// The centre nearest to `at` that keeps the view filled with the diagram.
+const filling = (at, view, whole) => (view >= whole ? whole / 2 : Math.min(Math.max(at, view / 2), whole - view / 2));
+
 export class Viewport {
   constructor(frame) {
     this.frame = frame;
@@ -37,7 +40,7 @@ export class Viewport {
     if (this.wholeScale >= READABLE) this.fit();
     else {
       const scale = Math.min(Math.max(clientWidth / this.width, READABLE), 1);
-      this.go(Math.min(clientWidth / scale, this.width) / 2, Math.min(clientHeight / scale, this.height) / 2, scale);
+      this.go(filling(0, clientWidth / scale, this.width), filling(0, clientHeight / scale, this.height), scale);
     }
     this.untouched = true;
   }
@@ -47,8 +50,10 @@ export class Viewport {
     const inside =
       Math.abs(x - this.x) * this.scale < this.frame.clientWidth / 2 - 10 &&
       Math.abs(y - this.y) * this.scale < this.frame.clientHeight / 2 - 10;
-    if (this.scale < READABLE) this.go(x, y, 1);
-    else if (!inside) this.go(x, y, this.scale);
+    if (inside && this.scale >= READABLE) return;
+    const scale = this.scale < READABLE ? 1 : this.scale;
+    const [across, down] = [this.frame.clientWidth / scale, this.frame.clientHeight / scale];
+    this.go(filling(x, across, this.width), filling(y, down, this.height), scale);
   }
 
   // The point `right` and `down` pixels from the centre stays where it is.
