@@ -1,0 +1,73 @@
+"""Seeded meshed grids of any size."""
+
+from math import isqrt
+
+import numpy as np
+
+from buswarden import Topology
+
+SIZES = (100, 400, 1000, 4000)
+_UNITS_A_SUPPLY = 10
+_RUNG_SHARE = 0.5
+_SENSORS = {
+    "voltage": {"noise": 0.2, "offset": 0.1, "gain": 0.002},
+    "current": {"noise": 0.2, "offset": 0.05, "gain": 0.005},
+}
+_SUPPLIES = (
+    {"kind": "battery", "voltage": 121.0, "droop": 0.08},
+    {"kind": "source", "voltage": 124.0, "droop": 0.04},
+)
+
+
+def meshed_grid(units: int, seed: int = 0) -> dict:
+    """The topology file of one island: a lattice of loaded bus bars, in which a unit in ten is a supply.
+
+    Every port has a switch and all five of a switch's sensors.
+    """
+    random = np.random.default_rng([seed, units])
+    supplies = max(1, units // _UNITS_A_SUPPLY)
+    bars = units - supplies
+    parts = [{"id": f"BAR{bar}", "kind": "switchgear", "ports": {}} for bar in range(bars)]
+    for part in parts:
+        part["ports"]["LOAD"] = {"switch": "closed", "load": {"power": int(random.integers(300, 900))}}
+    parts += [{"id": f"SUPPLY{at}", **_SUPPLIES[at % 2], "ports": {}} for at in range(supplies)]
+    stretches = np.array_split(np.arange(bars), supplies)
+    feeders = [(int(random.choice(stretch)), bars + at) for at, stretch in enumerate(stretches)]
+    lines = [_join(parts[a], parts[b], random) for a, b in [*_lattice(bars, random), *feeders]]
+    head = {"version": 1, "name": f"grid{units}", "voltage": 120, "sensors": _SENSORS}
+    return head | {"units": parts, "connections": lines}
+
+
+def document(network: str | int) -> dict:
+    """A shipped system by name, or a grid by its number of units."""
+    if isinstance(network, int):
+        return meshed_grid(network)
+    return Topology.load(network).model_dump(mode="json", exclude_unset=True)
+
+
+def topology(network: str | int) -> Topology:
+    return Topology.model_validate(document(network))
+
+
+def title(network: str | int) -> str:
+    return f"{network:,} units" if isinstance(network, int) else network
+
+
+def _lattice(bars, random):
+    """Whole rows, joined at both sides and by half of the rungs between."""
+    width = isqrt(bars)
+    for bar in range(bars):
+        column = bar % width
+        if column < width - 1 and bar + 1 < bars:
+            yield bar, bar + 1
+        if bar + width < bars and (column in (0, width - 1) or random.random() < _RUNG_SHARE):
+            yield bar, bar + width
+
+
+def _join(first, second, random):
+    line = {"resistance": round(random.uniform(0.02, 0.08), 3)}
+    for end, part in enumerate((first, second), 1):
+        port = f"P{len(part['ports'])}"
+        part["ports"][port] = {"switch": "closed"}
+        line |= {f"oru{end}": part["id"], f"switch{end}": port}
+    return line

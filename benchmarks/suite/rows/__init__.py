@@ -1,0 +1,1 @@
+"""Each row takes the options and yields its figures."""

@@ -1,0 +1,101 @@
+"""The frames in which something happens: a sensor goes bad, a fault is vetted, a switch moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from buswarden.plant.sampler import Sample
+from suite import grids
+from suite.figures import Figure, require
+from suite.frames import WARM_UP, Recorder, TimedEngine, names, timed
+from suite.peers.bus_branch import BusBranch
+
+_PATIENCE, _REST = 15, 30
+_KINDS = ("sensor_bias", "high_impedance_short", "line_resistance", "short_circuit", "switch_stuck_open")
+
+
+class Verdict(NamedTuple):
+    seconds: np.ndarray
+    """For each frame from the fault's onset to its vetting."""
+    frame: Sample
+
+
+class Scene:
+    """A warmed-up engine on a grid, and what its healthy frame costs."""
+
+    def __init__(self, units: int) -> None:
+        self.topology, self.random = grids.topology(units), np.random.default_rng(2)
+        self.recorder, self.ours = Recorder(self.topology), TimedEngine(self.topology)
+        self.plant = self.recorder.plant
+        timed(self.ours.step, self.recorder.take(WARM_UP))
+        self.healthy = list(timed(self.ours.step, self.recorder.take(_REST)))
+
+    def busy_line(self):
+        """One between two bus bars, with enough current for any fault on it to show."""
+        truth, units = self.plant.truth, self.topology.unit_by_id
+        lines = [
+            line
+            for line in self.topology.connections
+            if not units[line.oru2].is_supply and abs(truth.port(line.ends[0]).current) > 8
+        ]
+        return lines[self.random.integers(len(lines))]
+
+    def vet(self, kind: str) -> tuple[str, Verdict]:
+        line = self.busy_line()
+        places = {"sensor_bias": f"{line.ends[0]}.I", "switch_stuck_open": line.ends[0]}
+        fault = self.plant.inject(kind, places.get(kind, line.name))
+        frames, seconds, before = self.recorder.take_still(_PATIENCE), [], len(self.ours.vetted())
+        for frame in frames:
+            seconds.extend(timed(self.ours.step, [frame]))
+            if vetted := self.ours.vetted()[before:]:
+                break
+        right = vetted and names(vetted[0]["fault"], kind, fault.seen_at)
+        require(right, f"{kind} at {fault.location} gave {[each['fault']['summary'] for each in vetted]}")
+        timed(self.ours.step, frames[len(seconds) :])
+        return fault.location, Verdict(np.array(seconds), frame)
+
+    def repair(self) -> None:
+        self.plant.remove()
+        timed(self.ours.step, self.recorder.take(_REST))
+        self.healthy.extend(timed(self.ours.step, self.recorder.take(_REST)))
+
+    def switch(self, port: str, action: str) -> float:
+        """The dearest of the frames that follow, so that work put off for a frame or two counts."""
+        self.plant.command(port, action)
+        return timed(self.ours.step, self.recorder.take(_PATIENCE)).max()
+
+
+def isolation(options):
+    """A bias of 6 A on a line's current sensor."""
+    from suite.peers.bad_data import BadDataRemoval
+
+    scene, whole, last, theirs = Scene(100), [], [], []
+    for _ in range(options.count(9, 3)):
+        channel, verdict = scene.vet("sensor_bias")
+        peer = BadDataRemoval(BusBranch(scene.plant), verdict.frame.values)
+        theirs.append(timed(peer.step, ["flat", "results", "results"]).min())
+        errors = peer.check(scene.topology.channel_index[channel])
+        whole.append(verdict.seconds.sum())
+        last.append(verdict.seconds[-1])
+        scene.repair()
+    yield Figure("100 units: pandapower's removal", 1e3 * np.median(theirs), "ms", note=errors)
+    for name, ours in (("onset to vetting", whole), ("the vetting frame", last)):
+        yield Figure(f"100 units: {name}", 1e3 * np.median(ours), "ms")
+        yield Figure(f"100 units: pandapower / {name}", np.median(np.divide(theirs, ours)), "×", at_least=100)
+
+
+def changes(options):
+    scene, dearest = Scene(1000), {}
+    for _ in range(options.count(3, 1)):
+        load = f"{scene.busy_line().oru1}.LOAD"
+        for what, port in (("a line's", scene.busy_line().ends[0]), ("a load's", load)):
+            for action in ("open", "close"):
+                dearest.setdefault(f"{what} switch {action}s", []).append(scene.switch(port, action))
+        for kind in _KINDS:
+            dearest.setdefault(f"{kind} is vetted", []).append(scene.vet(kind)[1].seconds.max())
+            scene.repair()
+    healthy = np.median(scene.healthy)
+    for what, seconds in dearest.items():
+        worst = max(seconds)
+        note = f"{1e3 * worst:.0f} ms, the worst of {len(seconds)}"
+        yield Figure(f"1,000 units: {what} / healthy frame", worst / healthy, "×", 100, note=note)
