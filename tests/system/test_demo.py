@@ -59,6 +59,7 @@ def test_in_sunlight_a_probe_parts_a_leak_from_a_bias(site, kind, location, size
                 return event
         return None
 
+    site.let_pass(10)  # Just after a repair, what diagnosis learnt of that fault may still part the two.
     with site.listen("samples/+") as client:
         start = site.inject(kind, location, size)["time"]
         verdict = site.until(exact, "an exact verdict", within=40)
@@ -137,9 +138,10 @@ def test_no_frame_is_lost_however_fast_it_is_asked_to_run(site):
     assert after["drops"].keys() <= {"repeated"}
 
 
+@pytest.mark.timeout(600)  # The first run compiles their kernels.
 def test_all_four_monitors_run_and_their_alarms_are_vetted(site):
     with site.listen("monitors/+") as client:
-        wait_until(lambda: len({heard.topic for heard in client.heard}) == 4, "the monitors", timeout=200)
+        wait_until(lambda: len({heard.topic for heard in client.heard}) == 4, "the monitors", timeout=500)
         names = {name for message in client.payloads(f"{site.root}/monitors/+") for name in message["values"]}
     [sensor] = [name for name in names if name.endswith(".IOUT")]
     site.inject("sensor_bias", sensor)

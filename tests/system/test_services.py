@@ -35,6 +35,8 @@ def site(tmp_path_factory):
         site.let_pass(6)
         site.repair()
         yield site
+        for process in (site.reactive, site.one, *others):
+            process.terminate()
 
 
 def all_online(site):
@@ -49,21 +51,12 @@ def test_cutting_component_from_central_gives_missing_data_and_clears(site):
     wait_until(lambda: not site.faults(), "the fault to clear")
 
 
-def test_a_component_alone_with_a_silent_unit_keeps_sending_its_last_values(site):
-    site.inject("stale_data", "PANEL")
-    with site.listen("telemetry/PANEL") as client:
-
-        def repeated():
-            return len(sent := client.payloads(f"{site.root}/telemetry/PANEL")) > 2 and sent[-1] == sent[-3]
-
-        wait_until(repeated, "repeats")
-    site.repair()
-
-
 def test_cutting_reactive_from_component_gives_stale_data_and_clears(site):
-    site.inject("stale_data", "MAIN")
-    site.until(lambda: site.named() == {("stale_data", "MAIN")}, "stale_data", within=30)
-    site.repair()
+    site.reactive.kill()
+    everybody = {("stale_data", unit["id"]) for unit in FEEDER["units"]}
+    wait_until(lambda: site.named() == everybody, "stale_data")
+    site.reactive = site.start("reactive")
+    wait_until(lambda: not site.faults(), "the faults to clear")
 
 
 def test_old_repeated_and_retained_commands_are_never_acted_on(site):

@@ -93,6 +93,7 @@ def _greet(demo: Demo, topology: Topology, broker: BrokerSettings, made_up_token
     say(f"  Faults   {url}/api/v1/faults")
     say(f"  MQTT     {broker.url}, under {Topics(topology.name).root}/")
     say(f"  Token    {made_up_token or 'the one that you set'}")
+    say("On a first run the unit monitors join in a minute or so, once they have been compiled.")
     say()
     say("In another terminal, follow the diagnosis:")
     say(f"  {program} {shlex.join(['watch', demo.topology, '--broker', broker.url])}")

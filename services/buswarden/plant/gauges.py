@@ -63,9 +63,9 @@ class Gauges:
 
 
 def _rate(gauge: Gauge, period: float) -> float:
-    """Share of its swing that it covers in a second. With no range to reach, it keeps to its `step`."""
+    """Share of its swing that it covers in a second. With no lag and no range, it keeps to its `step`."""
     off, on = _levels(gauge)
-    if gauge.step and not (gauge.on or gauge.off) and on != off:
+    if gauge.step and gauge.lag < 2 * period and not (gauge.on or gauge.off) and on != off:
         return gauge.step / 4 / period / abs(on - off)
     return 1 / max(gauge.lag * _USED_LAG, 1e-9)
 
