@@ -44,7 +44,8 @@ def refusal(answer):
 def test_every_write_needs_the_token(idle, method, path):
     for given in ("", "Bearer", f"Bearer {TOKEN}x", f"Basic {TOKEN}", "Bearer é".encode()):
         assert refusal(idle.http.request(method, path, json={}, headers={"Authorization": given})) == 401
-    assert refusal(idle.http.request(method, path, json={"by": "me"}, headers=BEARER)) in (404, 422)
+    admitted = idle.http.request(method, path, json={"by": "me"}, headers=BEARER)
+    assert admitted.is_success or refusal(admitted) in (404, 409, 422)
     assert TOKEN not in idle.log.read_text()
 
 

@@ -1,6 +1,7 @@
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
-from support.broker import wait_until
+from support.broker import Client, wait_until
 from support.system import BUSWARDEN
 
 BIAS = {"kind": "sensor_bias", "location": "BUS.L1.VIN", "size": 3}
@@ -27,3 +28,14 @@ def test_orders_reach_a_plant_in_another_process_and_only_while_it_runs(central,
         plant.kill()
         plant.wait()
     wait_until(lambda: central.status("/api/v1/plant") == 404)
+
+
+def test_stopping_answers_a_request_that_waits_for_the_plant(central, broker):
+    with Client(broker.port, "buswarden/rig/plant/requests") as mute_plant, ThreadPoolExecutor() as pool:
+        mute_plant.publish("buswarden/rig/status/plant", {"online": True})
+        wait_until(lambda: central.get("health")["plant"])
+        answer = pool.submit(central.http.get, "/api/v1/plant")
+        wait_until(lambda: mute_plant.heard)
+        assert central.stop() == 0
+        assert answer.result().status_code == 504
+    assert "Traceback" not in central.log.read_text()

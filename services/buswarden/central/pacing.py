@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_LONG = 0.03
+
 
 class Pace:
     """A chore is due once something has changed, but no sooner than `interval` and `share` allow."""
@@ -11,9 +13,12 @@ class Pace:
     def __init__(self, interval: float, share: float) -> None:
         self._interval, self._share = interval, share
         self._last = self._cost = 0.0
-        self.changed = False
+        self.changed = self._long = False
 
-    def due(self, *, urgent: bool = False) -> bool:
+    def due(self, *, urgent: bool, lull: bool) -> bool:
+        """A chore that has ever been long waits for a `lull`, lest a frame have to wait for it."""
+        if self._long and not lull:
+            return False
         rest = max(0.0 if urgent else self._interval, self._cost / self._share)
         return self.changed and time.monotonic() - self._last >= rest
 
@@ -24,3 +29,4 @@ class Pace:
             yield
         finally:
             self._cost, self._last = time.thread_time() - started, time.monotonic()
+            self._long |= self._cost > _LONG

@@ -19,6 +19,7 @@ class PlantRemote:
         self._link, self._neighbours = link, neighbours
         self._topics = PlantTopics(link.topics)
         self._waiting: dict[str, asyncio.Future[PlantReply]] = {}
+        self._closed = False
         link.subscribe(self._topics.replies, self._hear)
 
     @property
@@ -27,6 +28,8 @@ class PlantRemote:
 
     async def ask(self, order: Order) -> PlantReply:
         """Raises `TimeoutError` if the plant does not answer."""
+        if self._closed:
+            raise TimeoutError
         request = PlantRequest(id=secrets.token_hex(8), **dict(order))
         self._waiting[request.id] = reply = asyncio.Future[PlantReply]()
         try:
@@ -35,6 +38,13 @@ class PlantRemote:
                 return await reply
         finally:
             del self._waiting[request.id]
+
+    def close(self) -> None:
+        """Stop waiting, so that no request holds up the end of the server."""
+        self._closed = True
+        for reply in self._waiting.values():
+            if not reply.done():
+                reply.set_exception(TimeoutError())
 
     def _hear(self, message: Received) -> None:
         with suppress(ValidationError):

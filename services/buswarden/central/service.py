@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import logging
 import socket
 from collections.abc import Callable, Iterator
@@ -55,6 +56,8 @@ async def serve(
         site = Site(topology, options, link, database, worker)
         app = build_app(site, options)
         server = _Server(uvicorn.Config(app, log_config=None, lifespan="off", timeout_graceful_shutdown=2))
+        # A large topology is many lasting objects, and walking them would delay a verdict.
+        gc.freeze()
         async with link:
             serving = asyncio.create_task(server.serve([listener]))
             announcing = asyncio.create_task(_announce(site, ready))
@@ -62,6 +65,7 @@ async def serve(
                 await site.run(on_frame)
             finally:
                 announcing.cancel()
+                site.plant.close()
                 server.should_exit = True
                 await serving
                 await site.stop()

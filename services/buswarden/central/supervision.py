@@ -27,6 +27,7 @@ from buswarden.topology import Topology
 from buswarden.transport.inbox import Received
 
 _REPAIR_FRAMES = 30
+_LONGEST_LULL = 2.0
 
 
 @dataclass
@@ -64,6 +65,8 @@ class Supervision:
             self.carry_on_from(time.time_ns() // 1_000_000)
         self.diagnostician = Diagnostician(topology, journal, lambda: self.ledger.seq, probe=options.probe)
         self.frames = 0
+        self.faulty_until = 0
+        """What `frames` was at the latest event of a vetted fault."""
         self.time: float | None = None
         self.data_at: float | None = None
         """When the latest frame's last message arrived."""
@@ -75,7 +78,7 @@ class Supervision:
         self._repairs: dict[str, int] = {}
         self._news = News(faults=self.ledger.having("active"))
         self._views, self._baseline, self._taping = Pace(0.2, 0.05), Pace(2.0, 0.02), Pace(1.0, 0.5)
-        self._eventful = False
+        self._eventful = self._lull = False
         self._store()
 
     def unpublished(self) -> list[SiteEvent]:
@@ -87,9 +90,12 @@ class Supervision:
 
     def turn(self, batch: Sequence[Received], idle_at: float | None) -> News:
         """`idle_at` is the time now, if no more messages are waiting."""
+        frames = self.frames
         for frame in self.intake.frames(batch, idle_at):
             self._report_alarms(frame.tick)
             self._diagnose(frame)
+        silence = time.monotonic() - (self.data_at or 0.0)
+        self._lull = self.frames > frames or silence > min(1.5 * self._topology.period, _LONGEST_LULL)
         self._report_alarms(self.intake.framer.open_ticks[0] - 1)
         self._news.events += self.ledger.expire_shelves(self._last_time, time.time())
         return self._deliver()
@@ -103,7 +109,8 @@ class Supervision:
     @property
     def has_chores(self) -> bool:
         self._baseline.changed |= self._database.write_trouble is not None  # So that the disk is tried again.
-        due = any(pace.due(urgent=self._eventful) for pace in (self._views, self._baseline, self._taping))
+        paces = self._views, self._baseline, self._taping
+        due = any(pace.due(urgent=self._eventful, lull=self._lull) for pace in paces)
         return due or self._file_replaced or self._held_events_sent
 
     @property
@@ -116,13 +123,18 @@ class Supervision:
 
     def chores(self, last: bool = False) -> News:
         """Whatever can wait until the verdicts are out."""
-        urgent, self._eventful = self._eventful, False
-        if last or self._baseline.due(urgent=urgent) or self._file_replaced or self._held_events_sent:
+        urgent, lull, self._eventful = self._eventful, self._lull, False
+        if (
+            last
+            or self._baseline.due(urgent=urgent, lull=lull)
+            or self._file_replaced
+            or self._held_events_sent
+        ):
             self._save_baseline()
-        if last or urgent or self._taping.due():
+        if last or urgent or self._taping.due(urgent=False, lull=lull):
             with self._taping.doing():
                 self.tape.flush()
-        if self._views.due(urgent=urgent):
+        if self._views.due(urgent=urgent, lull=lull):
             with self._views.doing(), self.diagnostician.surviving():
                 engine = self.diagnostician.engine
                 state = engine.state()
@@ -164,6 +176,7 @@ class Supervision:
             news.events.append(recorded := self.ledger.record(event, time.time()))
             if recorded["fault"]["vetted_at"] is not None:
                 self.tape.mark(recorded["fault"]["id"])
+                self.faulty_until = self.frames
             if recorded["fault"]["status"] != "active":
                 self._repairs.pop(recorded["fault"]["id"], None)
         for fault_id in [each for each, deadline in self._repairs.items() if deadline <= self.frames]:
