@@ -9,6 +9,7 @@ import numpy as np
 from buswarden.diagnosis.bank.agreement import Agreement
 from buswarden.diagnosis.bank.bank import Bank
 from buswarden.diagnosis.cases.cases import Cases
+from buswarden.diagnosis.cases.recovery import HEALTHY_SIGMAS
 from buswarden.diagnosis.checks.converters import ConverterCheck
 from buswarden.diagnosis.checks.fellows import Fellows
 from buswarden.diagnosis.checks.frozen import Frozen
@@ -35,7 +36,6 @@ from buswarden.network.network import Network
 from buswarden.topology import Topology
 
 SNAPSHOT_VERSION = 1
-_HEALTHY_SIGMAS = 4.0
 
 
 class Testimony:
@@ -50,8 +50,8 @@ class Testimony:
     def position_read_since(self, switch: int, frame: int) -> bool:
         return self._switches.position_read_since(switch, frame)
 
-    def load_seems_off(self, location: str) -> bool | None:
-        return self._gauges.load_seems_off(location)
+    def gauges_against(self, location: str, seconds: float) -> int:
+        return self._gauges.gauges_against(location, seconds)
 
 
 class Engine:
@@ -186,7 +186,7 @@ class Engine:
         found = (
             (records[case.key], case.watch.statistic()) for case in self._cases.open if case.key in records
         )
-        return {record.fault["id"]: (value, _HEALTHY_SIGMAS) for record, value in found if value is not None}
+        return {record.fault["id"]: (value, HEALTHY_SIGMAS) for record, value in found if value is not None}
 
     def snapshot(self, *, baseline: bool = True) -> dict[str, Any]:
         saved = {

@@ -10,6 +10,7 @@ from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.diagnosis.model.model import Model
 from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, with_data
 from buswarden.network.relations import Relations
+from buswarden.network.rows import AMPERES
 
 MEMORY = 32
 """Frames after which the oldest begin to fade, as under a little process noise."""
@@ -148,6 +149,20 @@ class Estimator:
         noise, calibration = self._solver.variances
         scale = self._model.noise_scale[(np.arange(len(noise)) >= self._model.circuit.node_count).astype(int)]
         return np.asarray(np.sqrt(noise * scale**2 / self.count + calibration + self._slack() ** 2 / 3))
+
+    def gain_error(self) -> Floats:
+        """By sensor: what gain errors add at the present current. Other sensors average some of it out."""
+        rows, sensors = self._model.rows, self._model.rows.sensor_count
+        return np.asarray(
+            0.4
+            * rows.gain[:sensors]
+            * np.abs(self._mean[rows.measured])
+            * (rows.dimension[:sensors] == AMPERES)
+        )
+
+    def lag(self) -> Floats:
+        """By how much the estimate may trail a change that was too small to count as a jump."""
+        return np.asarray(np.abs(self._creep) / np.where(self._per_sigma > 0, self._per_sigma, np.inf))
 
     def innovations(self) -> Floats:
         """By sensor: its reading less the prediction, in sigmas. NaN at a jump, which is not predicted."""

@@ -56,7 +56,8 @@ class Picture:
         quality = np.where(values == self.samples, 1, 2)
         if model.started:
             sensors = model.rows.channel_of
-            sigmas[sensors] = self._estimator.sigmas()[model.rows.measured]
+            spread = np.hypot(self._estimator.sigmas(), self._estimator.lag())[model.rows.measured]
+            sigmas[sensors] = np.hypot(spread, self._estimator.gain_error())
             read = model.relations.active[: len(sensors)] & ~np.isnan(self.samples[sensors])
             quality[sensors] = np.where(read, ~self._checked(), 2)
         quality[np.isnan(values)] = 3

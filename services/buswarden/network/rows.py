@@ -39,6 +39,8 @@ _VOLTAGE_LAWS = (Law.OHM, Law.CONTACT, Law.SUPPLY, Law.DEAD)
 # No contact is perfect: half a milliohm at 120 V goes undeclared.
 _STRAY_OHMS_PER_VOLT = 4e-6
 _CONTACT_TOLERANCE = 0.25
+# Sensors are chosen to suit their circuit, so their noise tells the size of an ordinary current.
+_USUAL_CURRENT_IN_SIGMAS = 100
 # Floors that keep a zero noise figure from dividing by zero.
 _LEAST_RELATIVE_VOLTS, _LEAST_AMPERES, _LAW_NOISE = 1e-5, 1e-5, 1e-3
 
@@ -211,7 +213,8 @@ class Rows:
         self.doubt = np.hypot(
             self.noise, (self.offset + self.gain * nominal * (self.dimension == VOLTS)) / sqrt(3)
         )
-        self.doubt[sensors:] = self.noise[sensors:]
+        usual_drop = self.gain[sensors:] * _USUAL_CURRENT_IN_SIGMAS * self.typical_noise[AMPERES]
+        self.doubt[sensors:] = np.hypot(self.noise[sensors:], usual_drop / sqrt(3))
         """One sigma of a row at an ordinary operating point, noise and calibration together."""
 
     def _median_noise(self, dimension: int) -> float:

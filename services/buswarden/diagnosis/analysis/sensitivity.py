@@ -3,7 +3,7 @@
 import numpy as np
 
 from buswarden.diagnosis.analysis.operating_point import OperatingPoint
-from buswarden.diagnosis.bank.violations import _WINDOWS, THRESHOLD
+from buswarden.diagnosis.bank.violations import WINDOWS, THRESHOLD
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
@@ -30,7 +30,7 @@ class Sensitivity:
         offsets = with_data(sums, magnitude.data * rows.offset[sums.indices])
         allowance = np.maximum(offsets.max(axis=1).toarray().ravel(), more_offset) + slack
 
-        window = int(_WINDOWS.max())
+        window = int(WINDOWS.max())
         recent = _variance_of_mean(colour, window)
         baseline = _variance_of_mean(colour, model.history.depth // model.stride - window)
         self.from_start: Floats = tolerance + more_offset + THRESHOLD * noise * np.sqrt(recent)

@@ -21,7 +21,7 @@ from buswarden.network.arrays import Ints, columns_of, entries
 _OWNER = "suspicion"
 # Bounds on the work of one frame; what is left over waits for the next.
 _MOST_EXAMINED, _MOST_CLUSTERS, _MOST_PASSES, _MOST_EVIDENCE = 120, 8, 8, 4
-_FAR_OFF = 6.5
+_FAR_OFF, _POOR_FIT = 6.5, 30.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,8 +106,12 @@ class Bank:
         cluster = [violation for violation in cluster if violation.confirmed == lead.confirmed]
         suspects = self._rows_of(cluster)
         near = Neighbourhood(model, model.relations, self._witnesses, suspects, lead)
-        search = Search(near)
-        if (fit := search.best()) is None:
+        fit = (search := Search(near)).best()
+        if fit and fit.misfit > _POOR_FIT + 2 * len(near.residual):
+            # Two faults can cancel in the relation that they share, which hides the second from the suspects.
+            near = Neighbourhood(model, model.relations, self._witnesses, suspects := near.rows, lead)
+            fit = (search := Search(near)).best()
+        if fit is None:
             return None
         if search.fits_badly(fit):
             rows = search.rows_to_quieten()

@@ -5,6 +5,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from buswarden.diagnosis.bank.scene import Scene, Witnesses
 from buswarden.diagnosis.bank.violations import Violation
+from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.history import column_means, column_medians, median
 from buswarden.diagnosis.model.model import Model
@@ -37,6 +38,7 @@ class Neighbourhood:
         self.suspects: Ints = np.union1d(suspects, [sensor for _, sensor, _ in leaning]).astype(np.intp)
         which = columns_of(relations.by_row, self.suspects)
         excerpt = Excerpt(model, relations.matrix, which)
+        self.rows: Ints = excerpt.columns
         window = np.flatnonzero(excerpt.frames >= lead.onset)[-_LONGEST_WINDOW * model.stride :]
         matches = np.flatnonzero(relations.own[which] == lead.own)
         first = int(matches[0]) if len(matches) else None
@@ -94,7 +96,8 @@ class Neighbourhood:
         nodes = model.network.voltages_behind[row]
         nominal = model.circuit.nominal[nodes].tolist()
         if model.rows[row].law == Law.LOAD:
-            return [(nodes[0], 2 * model.rows[row].form.get(nodes[0], 0.0))]
+            regulating = model.state[nodes[0]] > LIVE * nominal[0]
+            return [(nodes[0], 2 * model.rows[row].form.get(nodes[0], 0.0))] if regulating else []
         unit = model.circuit.topology.unit_by_id[model.rows[row].unit]
         output = model.circuit.outputs_of(unit)[0].current
         taken = model.rows[row].form[output] * float(np.nan_to_num(model.state[output]))

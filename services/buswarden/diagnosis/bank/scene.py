@@ -26,8 +26,8 @@ class Witnesses(Protocol):
     def position_read_since(self, switch: int, frame: int) -> bool:
         """False while a slow position sensor may not yet have told of a move."""
 
-    def load_seems_off(self, location: str) -> bool | None:
-        """What the load's gauges say, if they can."""
+    def gauges_against(self, location: str, seconds: float) -> int:
+        """The load's gauges that show it stopped, less those that still show it running after so long."""
 
 
 @dataclass(frozen=True, slots=True)

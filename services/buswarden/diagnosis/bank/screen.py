@@ -117,6 +117,9 @@ class Screen:
         self._sides = np.array([[1.0], [-1.0]])
         self._slack = with_data(magnitude, magnitude.data * self._may_have_slack[magnitude.indices]).copy()
         self._slack.eliminate_zeros()
+        # Of several loads in one relation, only one at a time is expected to use its slack.
+        loads = product(with_data(magnitude, np.ones(magnitude.nnz)), rows.of(Law.LOAD).astype(float))
+        self._slack.data *= np.repeat(2 / np.maximum(loads, 2), np.diff(self._slack.indptr))
         offsets = magnitude.data * rows.offset[magnitude.indices]
         self._wander = np.maximum.reduceat(offsets, magnitude.indptr[:-1]) if len(offsets) else offsets
         self._offsets = product(magnitude, rows.offset)

@@ -9,10 +9,11 @@ from buswarden.diagnosis.model.history import median
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES, frames_to_vet
 from buswarden.filters.consistency import averaging_penalty, consistency
 from buswarden.network.arrays import Floats
+from buswarden.network.rows import Law
 
 THRESHOLD = 5.75
 """Sigmas by which a window's mean must pass what tolerance allows."""
-_WINDOWS = np.array([4, 5, 6, 8, 11, 15, 20, 28])
+WINDOWS = np.array([4, 5, 6, 8, 11, 15, 20, 28])
 # No sample counts for more than _CAP, so that no one or two of them can vet a fault.
 _CAP, _OUTLIER, _SUSPICIOUS = 3.3, 4.0, 5.0
 _OUTLIER_PER_COLOUR = 2.5
@@ -57,9 +58,13 @@ class Samples:
         level = excerpt.level[usable]
         moved = np.maximum(level - level.min(axis=0), level.max(axis=0) - level)
         gains = excerpt.magnitude[index] * excerpt.model.rows.gain[excerpt.columns]
-        self.allowance = excerpt.wander[index] + moved @ gains + slack
-        # What a load or converter does inside its slack today says nothing of tomorrow.
-        self.firm = (slack == 0) & (self.skew == 0)
+        # Anything with a slack may swing right across it, but not several loads in the same moment.
+        swings = 2 * excerpt.magnitude[index] * excerpt.row_slack[usable].max(axis=0)
+        loads = excerpt.model.rows.law[excerpt.columns] == Law.LOAD
+        self.allowance = (
+            excerpt.wander[index] + moved @ gains + swings[loads].max(initial=0.0) + swings[~loads].sum()
+        )
+        self.firm = self.skew == 0
         self.declared_noise = self.noise = float(excerpt.noise[index])
         self.colour = float(excerpt.colour[index])
         older = slice(
@@ -108,7 +113,7 @@ def examine(excerpt: Excerpt, index: int, own: int) -> Violation | None:
         sign = 1.0 if median(samples.sums[-FEWEST_FRAMES:]) >= reference else -1.0
         excess = samples.beyond(sign * (samples.sums - reference), allowed)
         if found := _shift(samples, excess, needed, sign, learnt):
-            return _violation(samples, own, excess, sign, *found, confirmed=True)
+            return _violation(samples, own, excess, sign, *found, reference, confirmed=True)
         either_way = samples.beyond(np.abs(samples.sums - reference), allowed)
         if scatter := _scatter(samples, either_way, needed, own):
             return scatter
@@ -116,7 +121,7 @@ def examine(excerpt: Excerpt, index: int, own: int) -> Violation | None:
             run = 2 if samples.count > 1 and min(excess[-2:]) > _SUSPICIOUS else 1
             sign = float(np.sign(samples.sums[-1] - reference))
             suspicion = _violation(
-                samples, own, either_way, sign, run, float(either_way[-1]), confirmed=False
+                samples, own, either_way, sign, run, float(either_way[-1]), reference, confirmed=False
             )
     return suspicion
 
@@ -129,7 +134,7 @@ def _shift(
         return None
     if excess[-needed:].min() > samples.outlier * (1.1 if learnt else 1.0):
         return needed, float(excess[-needed:].mean() * np.sqrt(needed))
-    windows = _WINDOWS[(needed <= _WINDOWS) & (samples.count - learnt * _FEWEST_IN_BASELINE >= _WINDOWS)]
+    windows = WINDOWS[(needed <= WINDOWS) & (samples.count - learnt * _FEWEST_IN_BASELINE >= WINDOWS)]
     if not len(windows) or excess[-1] < -1:
         return None
     capped = np.clip(excess[::-1], -_CAP, _CAP)
@@ -184,13 +189,20 @@ def _scatter(samples: Samples, excess: Floats, needed: int, own: int) -> Violati
 
 
 def _violation(
-    samples: Samples, own: int, excess: Floats, sign: float, window: int, score: float, *, confirmed: bool
+    samples: Samples,
+    own: int,
+    excess: Floats,
+    sign: float,
+    window: int,
+    score: float,
+    reference: float,
+    *,
+    confirmed: bool,
 ) -> Violation:
     recent = sign * median(samples.sums[-window:])
     earlier = sign * median(samples.sums[:-window][-2 * _RECENT :])
-    sudden = samples.count - window >= FEWEST_FRAMES and recent - earlier > max(
-        0.5 * min(recent, abs(recent - sign * (samples.centre or 0.0))), samples.noise
-    )
+    step, explained = recent - earlier, 0.5 * (recent - sign * reference)
+    sudden = samples.count - window >= FEWEST_FRAMES and step > max(explained, samples.noise)
     base = earlier if sudden else 0.0
     start = samples.count - window
     if recent > base:

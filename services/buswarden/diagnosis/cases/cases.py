@@ -10,6 +10,7 @@ from buswarden.diagnosis.cases import review
 from buswarden.diagnosis.cases.case import Case
 from buswarden.diagnosis.cases.position import SwitchWatch
 from buswarden.diagnosis.cases.readout import Readout
+from buswarden.diagnosis.cases.recovery import HEALTHY_SIGMAS
 from buswarden.diagnosis.cases.row_watch import LawWatch, UnexplainedWatch
 from buswarden.diagnosis.cases.sensor_watch import SensorWatch
 from buswarden.diagnosis.model.model import Model
@@ -71,7 +72,7 @@ class Cases:
     def step(self) -> None:
         changed = False
         for case in list(self.open):
-            if len(case.finding.explanations) > 1 and not isinstance(case.watch, SwitchWatch):
+            if len(case.finding.explanations) > 1:
                 if (
                     self._awaits_review(case)
                     and self._model.frame - self._model.switched_at < self._frames_to_review
@@ -86,6 +87,8 @@ class Cases:
                 self._ledger.withdraw(case.key)
                 changed = True
             else:
+                if record and record.doubted and (case.watch.statistic() or 0.0) > HEALTHY_SIGMAS:
+                    record.doubted = False
                 self._publish(case)
         if changed:
             self._model.reconfigure()
@@ -133,6 +136,10 @@ class Cases:
 
     def _review(self, case: Case) -> list[Explanation]:
         model, old = self._model, case.finding.explanations
+        if (kept := review.by_gauges(model, self._witnesses, case)) is not old or isinstance(
+            case.watch, SwitchWatch
+        ):
+            return kept
         if self._awaits_review(case):
             case.weighed_in = model.switched_at
             return review.in_new_configuration(model, self._witnesses, case)

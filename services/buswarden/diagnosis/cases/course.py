@@ -36,16 +36,16 @@ def course_of(
 ) -> Course:
     """`noise` is that of the error, of which `own_noise` is the healthy sensor's part."""
     clock, errors, tolerance, readings = np.array(samples).T
-    faulty = np.abs(errors) > tolerance + 3 * noise
-    if offset := _two_levels(errors, faulty, noise):
-        return Course("sensor_intermittent", offset, offset)
-    if sigma := _scatter(errors[-_NOISE_WINDOW:], readings[-_NOISE_WINDOW:], noise):
-        return Course("sensor_noise", float(np.sqrt(sigma**2 - noise**2 + own_noise**2)), 0.0)
     truth = readings - errors
     if from_the_start and abs(median(truth)) > 2 * _SIGMAS * noise:
         factor = median(readings / np.where(truth == 0, np.inf, truth))
         if any(abs(factor / wrong - 1) < 0.1 for wrong in _WRONG_FACTORS):
             return Course("sensor_scale", factor - 1, float(errors[-1]))
+    faulty = np.abs(errors) > tolerance + 3 * noise
+    if offset := _two_levels(errors, faulty, noise):
+        return Course("sensor_intermittent", offset, offset)
+    if sigma := _scatter(errors[-_NOISE_WINDOW:], readings[-_NOISE_WINDOW:], noise):
+        return Course("sensor_noise", float(np.sqrt(sigma**2 - noise**2 + own_noise**2)), 0.0)
     errors, truth = _despiked(errors), _despiked(truth)
     if creep:
         early_clock, early_errors = np.repeat(np.array(creep), _WEIGHT_OF_A_LONG_MEAN, axis=0).T

@@ -15,7 +15,7 @@ from buswarden.network.relations import Relations
 
 _REFUTED = 16.0
 """Chi-squared by which an explanation must trail the best to be struck off."""
-_SIZE_DOUBT, _DRIVES_KEPT = 0.25, 24
+_SIZE_DOUBT, _DRIVES_KEPT = 0.15, 24
 _STEADY_SIZE = ("sensor_bias", "high_impedance_short", "line_resistance", "load_failure")
 
 
@@ -94,6 +94,23 @@ def by_course(case: Case) -> list[Explanation]:
     """When a reading has frozen, nothing but that sensor explains it."""
     old = case.finding.explanations
     return old[:1] if old[0].kind == "sensor_stuck" and old[0].size != 0 else old
+
+
+def by_gauges(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+    """A load's gauges say whether it is the one that has stopped."""
+    old, seconds = case.finding.explanations, (model.frame - case.opened) * model.period
+    stopped = [_loads_stopped_by(model, explanation) for explanation in old]
+    if not all(stopped[:2]):
+        return old
+    against = [sum(witnesses.gauges_against(load, seconds) for load in loads) for loads in stopped]
+    return _survivors(old, [-_REFUTED * votes for votes in against])
+
+
+def _loads_stopped_by(model: Model, explanation: Explanation) -> set[str]:
+    if explanation.kind == "switch_stuck_open":
+        line = model.circuit.terminals[explanation.location].line
+        return {load.location for load in model.circuit.consumers if load.node == line}
+    return {explanation.location} if explanation.kind == "load_failure" else set()
 
 
 def _survivors(explanations: list[Explanation], misfits: list[float]) -> list[Explanation]:

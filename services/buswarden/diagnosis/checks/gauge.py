@@ -6,7 +6,7 @@ from math import inf, nan
 from buswarden.topology.channels import Channel
 from buswarden.topology.sensors import Gauge
 
-_LIVELY_SAMPLES, _REPEATS_WHEN_STUCK = 16, 6
+_TURNS_WHEN_LIVELY, _REPEATS_WHEN_STUCK = 10, 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,33 +21,35 @@ class Oddity:
 
 class GaugeRecord:
     def __init__(self, channel: Channel, gauge: Gauge, period: float) -> None:
-        self._lag = gauge.lag + 1.5 * max(period, channel.period or 0.0)
+        self.lag = gauge.lag + 1.5 * max(period, channel.period or 0.0)
         self.channel, self._gauge = channel, gauge
         self.value = nan
         self.power: tuple[bool | None, ...] = ()
         self._steady_from = inf
         self._before_step: float | None = None
-        self.repeats, self._moves = 0, 0
+        self.repeats, self._turns, self._rising = 0, 0, False
         self._falls_when_off = not (gauge.on and gauge.off and gauge.off[0] > gauge.on[0])
         self.oddity: Oddity | None = None
         self.judged = False
         """Whether the latest sample was put to every test that the gauge has."""
         self.running: bool | None = None
 
-    def accept_level(self) -> None:
-        """A step has found its cause in a load, so the new level is healthy."""
-        self._before_step = None
+    def start_afresh(self, clock: float) -> None:
+        """Its load has been repaired, and it needs time to follow."""
+        self._steady_from, self._before_step, self.oddity = clock + self.lag, None, None
 
     def update(self, clock: float, value: float, power: tuple[bool | None, ...]) -> None:
         """`power` is, for each of its loads, whether it should be running."""
         gauge = self._gauge
         if power != self.power:
-            self.power, self._steady_from, self._before_step = power, clock + self._lag * bool(power), None
+            self.power, self._steady_from, self._before_step = power, clock + self.lag * bool(power), None
         previous, self.value = self.value, value
         if value == previous:
             self.repeats += 1
         else:
-            self._moves = 0 if self.repeats else self._moves + 1
+            # Only noise keeps turning a reading round.
+            turned, self._rising = (value > previous) != self._rising, value > previous
+            self._turns = 0 if self.repeats else self._turns + turned
             self.repeats = 0
         self.judged = None not in power and clock >= self._steady_from
         self._note_step(previous, value)
@@ -86,7 +88,7 @@ class GaugeRecord:
     def _frozen(self) -> Oddity | None:
         if (
             self.repeats >= _REPEATS_WHEN_STUCK
-            and self._moves >= _LIVELY_SAMPLES
+            and self._turns >= _TURNS_WHEN_LIVELY
             and self.value
             and not self.channel.resolution
         ):

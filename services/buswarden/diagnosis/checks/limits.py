@@ -1,6 +1,7 @@
 """The topology's limits on channels."""
 
 from collections import deque
+from dataclasses import replace
 from itertools import pairwise
 from math import isnan
 
@@ -14,7 +15,7 @@ from buswarden.network.rows import Law
 from buswarden.topology.sensors import Band
 
 _OWNER = "limit"
-_SAMPLES_IN_A_TREND = 6
+_SAMPLES_IN_A_TREND, _UNCHECKED_SENSOR = 6, -2.0
 
 
 class Limits:
@@ -58,11 +59,22 @@ class Limits:
             severity, summary, threshold = breach
             explanation = Explanation("limit", name, self._topology.channels[index].unit, summary, value)
             evidence = observed(f"Fails: {name} stays within its {severity} limits", [name], value, threshold)
-            present[name] = Finding([explanation], model.time, [evidence], severity=severity)
+            present[name] = Finding(
+                [explanation, *self._unless_misread(explanation, row)],
+                model.time,
+                [evidence],
+                severity=severity,
+            )
             if self._beyond_for[name] >= max(limit.persistence, 2):
                 ripe.add(name)
         if present or self._persistence.busy:
             self._persistence.update(present, unknown=unknown, at_once=ripe)
+
+    def _unless_misread(self, breach: Explanation, row: int | None) -> list[Explanation]:
+        """Nothing vouches for a sensor that no other reading checks."""
+        if row is None or self._model.relations.checked[row]:
+            return []
+        return [replace(breach, kind="sensor_bias", size=None, weight=_UNCHECKED_SENSOR)]
 
     def _breach(self, name: str, value: float, band: Band) -> tuple[str, float] | None:
         if band.low is not None and value < band.low:

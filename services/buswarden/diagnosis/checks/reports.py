@@ -62,17 +62,32 @@ class Reports:
                 self._ledger.withdraw((_OWNER, name))
             if name not in standing:
                 del self._raised_in[name]
-        present = {
-            name: _finding(unit, alarm)
-            for name, (unit, alarm) in standing.items()
-            if alarm.layer == "monitor"
-        }
+        present = self._monitor_findings(standing)
         unheard = {
             name
             for name, record in self._ledger.owned_by(_MONITORS).items()
             if record.fault["unit"] not in self._standing
         }
         self._monitors.update(present, unknown=unheard if self._frames <= _FRAMES_TO_HEAR_AGAIN else ())
+
+    def _monitor_findings(self, standing: dict[str, tuple[str, Alarm]]) -> dict[str, Finding]:
+        records, mine = self._ledger.records, self._ledger.owned_by(_MONITORS)
+        known = {
+            (r.fault["kind"], r.fault["location"])
+            for key, r in records.items()
+            if r.vetted and key[0] != _MONITORS
+        }
+        present = {
+            name: _finding(unit, alarm)
+            for name, (unit, alarm) in standing.items()
+            if alarm.layer == "monitor" and (alarm.kind, alarm.location) not in known
+        }
+        # An alarm that takes the place of another at the same spot is that one, renamed.
+        gone = {record.fault["location"]: name for name, record in mine.items() if name not in standing}
+        for name in sorted(present.keys() - mine.keys()):
+            if old := gone.pop(standing[name][1].location, None):
+                self._ledger.hand_over((_MONITORS, old), (_MONITORS, name))
+        return present
 
 
 def _finding(unit: str, alarm: Alarm) -> Finding:
@@ -90,4 +105,6 @@ def _finding(unit: str, alarm: Alarm) -> Finding:
         for other in alarm.alternatives
     ]
     evidence = observed(f"Alarm from the {alarm.layer} layer of {unit}", [])
-    return Finding(explanations, alarm.since, [evidence], alarm.layer, alarm.severity, alarm.advice)
+    return Finding(
+        explanations, alarm.since, [evidence], alarm.layer, alarm.severity, alarm.advice, yields=True
+    )

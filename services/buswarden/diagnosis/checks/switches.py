@@ -93,6 +93,8 @@ class Switches:
                 self._end(switch)
                 changed = True
             elif standing:
+                if record:
+                    record.doubted = False
                 changed |= self._weigh(switch, dispute)
         return changed
 

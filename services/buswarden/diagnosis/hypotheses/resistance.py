@@ -6,7 +6,7 @@ from buswarden.diagnosis.bank.scene import Scene
 from buswarden.diagnosis.verdicts.findings import Explanation, figure
 from buswarden.network.circuit import Line
 
-_OF_LINE, _OF_CONTACT, _BROKEN = -0.3, -2.0, -2.5
+_OF_LINE, _OF_CONTACT, _BROKEN = -0.3, -2.0, -4.0
 _DROP_NOT_MEASURED = -2.5
 _FLOWING_SIGMAS = 3.0
 

@@ -1,7 +1,7 @@
 """A switch is not where its signals say."""
 
 from collections.abc import Iterator
-from math import hypot, isnan
+from math import hypot, isnan, log1p
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from buswarden.diagnosis.bank.scene import Quantity, Scene
 from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.verdicts.findings import Explanation, figure
 from buswarden.network.circuit import Position, Terminal
+from buswarden.network.rows import AMPERES
 
 _PRIOR = -1.0
 _POSITION_SENSOR_TOO = -2.0
 """A sensor of the real position would have to have failed as well."""
+_SIZEABLE_SIGMAS = 30.0
 _NOTHING_FELL, _NOTHING_TO_CONDUCT = -6.0, -12.0
 
 
@@ -28,7 +30,7 @@ def stuck_open(scene: Scene, row: int, error: float, sigma: float) -> Iterator[E
     switch, weight = scene.circuit.switches[index], silent_prior(scene, index)
     current = scene.quantity({switch.current: 1.0}, row, error)
     if current:
-        weight += current.is_zero
+        weight += current.is_zero + _upstream_credit(scene, switch, current)
     weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch, row, error)
     if current is None or isnan(current.before) or abs(current.before) < 4 * current.sigma:
         # With no current to stop, opening shows only as a side that has lost its voltage.
@@ -70,6 +72,13 @@ def _stuck_closed(scene: Scene, index: int, row: int, error: float, summary: str
         weight += across.is_zero
     weight += _NOTHING_TO_CONDUCT * _is_dark(scene, switch, row, error)
     return Explanation("switch_stuck_closed", switch.place, switch.unit.id, summary, None, weight, row, error)
+
+
+def _upstream_credit(scene: Scene, switch: Terminal, current: Quantity) -> float:
+    """When a feeder's current and its branch's have both stopped, the feeder accounts for more."""
+    if switch.port.loads or isnan(current.before) or current.is_zero <= 0:
+        return 0.0
+    return log1p(abs(current.before) / (_SIZEABLE_SIGMAS * scene.rows.typical_noise[AMPERES]))
 
 
 def _is_dark(scene: Scene, switch: Terminal, row: int, error: float) -> bool:

@@ -14,9 +14,7 @@ def save_baseline(model: Model) -> str | None:
     slots = model.history.slots((_SAMPLES_AVERAGED + _SAMPLES_UNTRUSTED) * model.stride)[
         : _SAMPLES_AVERAGED * model.stride
     ]
-    if model.history.count < (_SAMPLES_AVERAGED + _SAMPLES_UNTRUSTED) * model.stride or not hasattr(
-        model, "relations"
-    ):
+    if model.history.count < (_SAMPLES_AVERAGED + _SAMPLES_UNTRUSTED) * model.stride or not model.started:
         return None
     values, slack, level = model.history.mean(slots)
     values[~model.relations.active | (model.since > model.history.frames[slots[0]])] = np.nan

@@ -1,5 +1,8 @@
 """What stored charge does to the laws."""
 
+from collections import deque
+from math import ceil
+
 import numpy as np
 
 from buswarden.diagnosis.model.history import SUSPENDED
@@ -11,6 +14,7 @@ from buswarden.network.rows import VOLTS, Law
 # Shares of the nominal voltage.
 _JUST_CUT_OFF, _SETTLED, _ALWAYS_ALLOWED, _MOVING = 1.3, 0.1, 0.015, 0.02
 _DRAINED = 0.025
+_SECONDS_COMPARED, _MOST_FRAMES_COMPARED = 0.5, 10
 _FASTEST_SHRINK = 0.9
 
 
@@ -18,16 +22,23 @@ class Discharge:
     """A section with no supply stays under a ceiling that only falls, and is low after `settle`.
 
     While a node's voltage moves, capacitors give or take current that no sensor sees, so its balances
-    are suspended.
+    are suspended, and what is claimed of its loads and of a converter's regulation.
     """
 
     def __init__(self, network: Network) -> None:
         self._rows, self._circuit = network.rows, network.circuit
         nominal = self._circuit.nominal
-        self._balances = np.flatnonzero(self._rows.of(Law.LINE_BALANCE, Law.BAR_BALANCE, Law.TAP, Law.IDLE))
+        rows = self._rows
+        regulated = (rows.law == Law.SUPPLY) & [
+            self._circuit.node_units[node].kind == "converter" for node in rows.node.tolist()
+        ]
+        self._balances = np.flatnonzero(
+            rows.of(Law.LINE_BALANCE, Law.BAR_BALANCE, Law.TAP, Law.IDLE, Law.LOAD) | regulated
+        )
         self._balance_nodes = self._rows.node[self._balances]
         self._moving = np.maximum(_MOVING * nominal, 8 * self._rows.typical_noise[VOLTS])
-        self._last_volts = np.full(len(nominal), np.nan)
+        span = min(ceil(_SECONDS_COMPARED / network.topology.period), _MOST_FRAMES_COMPARED)
+        self._recent_volts: deque[Floats] = deque([np.full(len(nominal), np.nan)], maxlen=span)
         self._label = np.zeros(len(nominal), dtype=np.intp)
         self._ceiling = np.full(1, np.inf)
         self._deadline = np.full(1, np.inf)
@@ -56,8 +67,9 @@ class Discharge:
 
     def evaluate(self, time: float, state: Floats, slack: Floats) -> None:
         volts = state[: self._circuit.node_count]
-        unsteady = np.abs(volts - self._last_volts) > self._moving
-        before, self._last_volts = self._last_volts, volts
+        before = self._recent_volts[0]
+        self._recent_volts.append(volts)
+        unsteady = np.abs(volts - before) > self._moving
         if len(self._dead):
             nominal, ceiling = self._circuit.nominal[self._anchors], self._ceiling[self._dead]
             # Above its ceiling but falling: a switch closed unseen between two frames, and charged it.

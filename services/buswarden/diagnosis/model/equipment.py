@@ -63,7 +63,7 @@ class Loads:
         draw = np.where(self._resistive | ~live, passive, regulated)
         values[self.rows] = np.where(self._resistive, 0.0, passive - draw)
         # In a brown-out a regulated load may draw anything up to its full power at half voltage.
-        share = np.where(live | self._resistive, self._tolerance + self._voltage_error, 3.0)
+        share = np.where(live, self._tolerance + self._voltage_error, 3.0)
         starting = live & (self._powered.seconds(time, volts) < _INRUSH_SECONDS)
         slack[self.rows] = np.where(starting, SUSPENDED, np.fmax(share * np.abs(draw), _LEAST_SLACK))
 

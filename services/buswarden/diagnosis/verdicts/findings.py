@@ -46,6 +46,8 @@ class Finding:
     layer: Layer = "central"
     severity: Severity | None = None
     advice: str | None = None
+    yields: bool = False
+    """Whether the network's account of the same fault, should it come, takes this one over."""
 
 
 def family(kind: FaultKind) -> str:

@@ -63,7 +63,15 @@ class Ledger:
 
     def vet(self, key: Key, finding: Finding, *, suspected_as: Key | None = None) -> None:
         """Vet the finding, or revise it if it is vetted and has changed enough to be news."""
-        fault, record = _describe(finding), self.records.get(key)
+        fault = _describe(finding)
+        if (
+            not finding.yields
+            and not (key in self.records and self.records[key].vetted)
+            and (told := self._told_by_another(fault))
+        ):
+            self.withdraw(suspected_as or key)
+            self.hand_over(told, key)
+        record = self.records.get(key)
         if record and record.vetted:
             fault = _continuing(fault, record.fault)
             record.finding = finding
@@ -141,6 +149,17 @@ class Ledger:
         identity = family(fault["kind"]), fault["location"]
         for key, record in self.records.items():
             if not record.vetted and (family(record.fault["kind"]), record.fault["location"]) == identity:
+                return key
+        return None
+
+    def _told_by_another(self, fault: Fault) -> Key | None:
+        named = {(it["kind"], it["location"]) for it in (fault, *fault["alternatives"])}
+        for key, record in self.records.items():
+            if (
+                record.vetted
+                and record.finding.yields
+                and (record.fault["kind"], record.fault["location"]) in named
+            ):
                 return key
         return None
 

@@ -1,0 +1,119 @@
+import json
+
+import pytest
+
+from buswarden.diagnosis.engine import Engine
+from support.diagnosis import settled, system, wire
+
+LINE = "MBSU1-1.RBI2--BCDU1-1.OUT"
+LOOKALIKES = [("high_impedance_short", LINE, 20), ("sensor_bias", "BCDU1-1.OUT.I", 6)]
+
+
+def probes(watched):
+    return [event["probe"] for event in watched.events if event["event"] == "probe"]
+
+
+def probing():
+    watched = settled(probe=True)
+    watched.plant.inject(*LOOKALIKES[1])
+    return watched
+
+
+def until_commanded(watched):
+    for _ in range(20):
+        watched.run(1)
+        if watched.commands:
+            return
+    raise AssertionError("no probe began")
+
+
+@pytest.mark.parametrize("fault", LOOKALIKES)
+def test_in_sunlight_a_probe_parts_a_leak_from_a_bias_and_is_undone(fault):
+    watched = settled(probe=True)
+    watched.plant.inject(*fault)
+    watched.run(3)
+    assert len(watched.fault["alternatives"]) == 1
+    for _ in range(12):
+        watched.run(1)
+        assert all(watched.plant.truth.powered.values())
+    assert (watched.active, watched.fault["alternatives"]) == ([fault[:2]], [])
+    assert watched.commands == [("disable", "BCDU1-1"), ("enable", "BCDU1-1")]
+    assert [probe["status"] for probe in probes(watched)] == ["started", "finished"]
+
+
+@pytest.mark.parametrize("fault", LOOKALIKES)
+def test_in_eclipse_the_battery_is_left_alone_and_the_advice_says_why(fault):
+    watched = settled(probe=True)
+    watched.plant.set_sun(0)
+    watched.run(30)
+    watched.plant.inject(*fault)
+    watched.run(40)
+    assert watched.commands == []
+    assert watched.fault["advice"].startswith("No safe probe: disabling BCDU1-1 would drop")
+    watched.plant.set_sun(1)
+    watched.run(60)
+    assert (watched.active, watched.fault["alternatives"]) == ([fault[:2]], [])
+    assert len(watched.said("vetted")) == 1
+
+
+def test_by_default_it_only_recommends_and_reads_an_operator_s_probe():
+    watched = settled()
+    watched.plant.inject(*LOOKALIKES[0])
+    watched.run(15)
+    assert (watched.commands, probes(watched)) == ([], [])
+    assert watched.fault["advice"].startswith("Probe by disabling BCDU1-1")
+    watched.plant.command("BCDU1-1", "disable")
+    watched.run(4)
+    assert (watched.fault["alternatives"], watched.fault["advice"]) == ([], None)
+
+
+def test_a_probe_that_is_not_obeyed_times_out_and_is_not_repeated():
+    watched = probing()
+    watched.obeys = False
+    watched.run(80)
+    assert [probe["status"] for probe in probes(watched)][:2] == ["started", "timed_out"]
+    assert watched.commands.count(("disable", "BCDU1-1")) == 1
+    assert watched.fault["alternatives"]
+
+
+def test_a_second_fault_ends_a_probe_and_is_diagnosed():
+    watched = probing()
+    until_commanded(watched)
+    watched.plant.trip("PDU2-1.RPC1")
+    watched.run(40)
+    assert probes(watched)[1]["status"] == "aborted"
+    assert watched.plant.truth.enabled["BCDU1-1"]
+    assert watched.active == [LOOKALIKES[1][:2], ("short_circuit", "PDU2-1.RPC1")]
+
+
+def test_a_probe_cut_short_by_a_restart_is_undone():
+    watched = probing()
+    until_commanded(watched)
+    saved = json.loads(json.dumps(watched.engine.snapshot()))
+    watched.engine = Engine(watched.topology, probe=True)
+    watched.engine.restore(saved)
+    watched.run(3)
+    assert watched.plant.truth.enabled["BCDU1-1"]
+    assert probes(watched)[-1]["status"] == "aborted"
+
+
+def test_a_leak_that_a_probe_has_cut_off_stays_cut_off():
+    ports = {
+        "IN": {"switch": "closed"},
+        "SPARE": {"switch": "closed"},
+        "A": {"switch": "closed", "load": {"power": 200}},
+    }
+    units = [
+        {"id": "BAT", "kind": "battery", "voltage": 48, "droop": 0.05, "ports": {"OUT": {}}},
+        {"id": "BAR", "kind": "switchgear", "ports": ports},
+        {"id": "OUTLET", "kind": "switchgear", "ports": {"IN": {"switch": "open", "sensors": ["STATE"]}}},
+    ]
+    topology = system(units, [wire("BAT.OUT", "BAR.IN", 0.02), wire("BAR.SPARE", "OUTLET.IN", 0.02)])
+    watched = settled(topology, probe=True)
+    watched.tamper = lambda values: values.pop("BAR.A.I")
+    watched.run(20)
+    watched.plant.inject("high_impedance_short", "BAR.SPARE--OUTLET.IN", 12)
+    watched.run(40)
+    assert watched.commands == [("open", "BAR.SPARE")]
+    assert "re-energise" in probes(watched)[-1]["note"]
+    assert watched.active == [("high_impedance_short", "BAR.SPARE--OUTLET.IN")]
