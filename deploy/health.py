@@ -31,7 +31,7 @@ def ask_broker(topic: str | None) -> None:
     settings = broker_settings(os.environ.get("BUSWARDEN_BROKER", DEFAULT_BROKER))
     statuses: list[bytes] = []
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _client, _data, message: statuses.append(message.payload)
+    client.on_message = lambda _client, _data, message: statuses.append(bytes(message.payload))
     client.username_pw_set(settings.username, settings.password)
     if settings.tls:
         client.tls_set_context(settings.tls)

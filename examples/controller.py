@@ -1,5 +1,6 @@
 """A controller that follows a site's vetted faults: `python controller.py SITE [HOST [PORT]]`."""
 
+import contextlib
 import json
 import os
 import sys
@@ -26,8 +27,11 @@ def main(site: str, host: str = "127.0.0.1", port: str = "1883") -> None:
             shown = view
             print(view or "healthy", flush=True)  # Shed a load or call somebody here.
 
+    def subscribe(*_: object) -> None:
+        client.subscribe([(topic, 1) for topic in topics])
+
     def hear(_client: Client, _data: object, message: MQTTMessage) -> None:
-        latest[message.topic] = message.payload
+        latest[message.topic] = bytes(message.payload)
         decide()
 
     def forget(*_: object) -> None:
@@ -36,11 +40,11 @@ def main(site: str, host: str = "127.0.0.1", port: str = "1883") -> None:
 
     client = Client(CallbackAPIVersion.VERSION2)
     client.username_pw_set(os.getenv("BUSWARDEN_MQTT_USERNAME"), os.getenv("BUSWARDEN_MQTT_PASSWORD"))
-    client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics])
-    client.on_message, client.on_disconnect = hear, forget
+    client.on_connect, client.on_message, client.on_disconnect = subscribe, hear, forget
     client.connect(host, int(port), keepalive=5)
     client.loop_forever()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    with contextlib.suppress(KeyboardInterrupt):
+        main(*sys.argv[1:])

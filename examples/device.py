@@ -3,6 +3,7 @@
 Press Enter to put a 3 V bias on one of its sensors, and again to take it off.
 """
 
+import contextlib
 import json
 import os
 import random
@@ -41,4 +42,5 @@ def main(host: str = "127.0.0.1", port: str = "1883") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    with contextlib.suppress(KeyboardInterrupt):
+        main(*sys.argv[1:])

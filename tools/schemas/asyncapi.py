@@ -85,7 +85,7 @@ def asyncapi(schemas: Mapping[str, Schema]) -> Schema:
         "info": {
             "title": "buswarden",
             "version": version("buswarden"),
-            "description": "What the services of a site send, and what they take from a unit's own controller.",
+            "description": "What a site's services send, and what they take from a unit's own controller.",
         },
         "defaultContentType": "application/json",
         "servers": {"local": {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": "3.1.1"}},
