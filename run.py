@@ -1,0 +1,62 @@
+"""Run buswarden from a checkout with nothing but Python.
+
+    python3 run.py demo              any buswarden command
+    python3 run.py test [ARGUMENTS]  the tests; arguments go to pytest
+    python3 run.py lint              ruff, mypy and import-linter
+
+What each needs is installed into .venv the first time, and again when pyproject.toml changes.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(PROGRAMS / "python")
+OLDEST_PYTHON = (3, 11)
+CHECKS = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"])
+
+
+def install(extra: str) -> None:
+    stamp = ENVIRONMENT / f"installed-{extra or 'product'}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if stamp.is_file() and stamp.read_text() == wanted:
+        return
+    print(f"Installing into {ENVIRONMENT}; this is needed only once.", file=sys.stderr)
+    if not any(PROGRAMS.glob("pip*")):
+        venv.create(ENVIRONMENT, with_pip=True)
+    target = f".[{extra}]" if extra else "."
+    command = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target]
+    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr).returncode:
+        sys.exit("error: the installation failed; see pip's message above")
+    stamp.write_text(wanted)
+
+
+def become(command: list[str]) -> int:
+    """Signals then reach the program itself, where the system allows."""
+    if os.name != "nt":
+        os.execv(command[0], command)
+    return subprocess.run(command).returncode
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit("error: buswarden needs Python 3.11 or later")
+    job = arguments[0] if arguments else "--help"
+    install(job if job in ("test", "lint") else "")
+    if job == "lint":
+        return max(subprocess.run([PROGRAMS / name, *rest], cwd=ROOT).returncode for name, *rest in CHECKS)
+    if job == "test":
+        os.chdir(ROOT)
+        workers = ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
+        return become([PYTHON, "-m", "pytest", *workers, *arguments[1:]])
+    return become([PYTHON, "-m", "buswarden", *(arguments or [job])])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
