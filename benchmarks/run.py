@@ -72,7 +72,7 @@ def machine() -> dict:
 
 
 def main() -> int:
-    arguments, about, figures, wrong = parse(), machine(), [], {}
+    arguments, about, figures, failed = parse(), machine(), [], {}
     options = Options(tuple(arguments.sizes), arguments.quick)
     print(", ".join(f"{name} {value}" for name, value in about.items()))
     for row in arguments.rows or ROWS:
@@ -82,17 +82,18 @@ def main() -> int:
             for figure in getattr(import_module(f"suite.rows.{module}"), function)(options):
                 print(f"  {figure}", flush=True)
                 figures.append({"row": row, **asdict(figure), "met": figure.met})
-        except WrongAnswer as error:
-            wrong[row] = str(error)
-            print(f"  FAIL, a wrong answer: {error}", flush=True)
+        # The live rows assert that a wait ends in time. One row's failure must not lose the others.
+        except (WrongAnswer, AssertionError, ModuleNotFoundError) as error:
+            failed[row] = f"{type(error).__name__}: {error}"
+            print(f"  FAIL {failed[row]}", flush=True)
         if arguments.json:
-            results = {"machine": about, "quick": options.quick, "figures": figures, "wrong": wrong}
+            results = {"machine": about, "quick": options.quick, "figures": figures, "failed": failed}
             arguments.json.write_text(json.dumps({"version": 1} | results, indent=1) + "\n")
     if arguments.plot:
         from suite.plot import draw
 
         draw({figure["name"]: figure["value"] for figure in figures}, options.sizes, arguments.plot)
-    return int(bool(wrong) or any(figure["met"] is False for figure in figures))
+    return int(bool(failed) or any(figure["met"] is False for figure in figures))
 
 
 if __name__ == "__main__":

@@ -39,5 +39,5 @@ def draw(values: dict[str, float], sizes: tuple[int, ...], path: Path) -> None:
         if high < 30 * low:
             axes.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "25" else "")
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small", frameon=False)
+    canvas.legend(handles=canvas.axes[0].lines, loc="outside lower center", ncols=3, frameon=False)
     canvas.savefig(path, dpi=100)
