@@ -122,6 +122,9 @@ class Screen:
         self._slack.data *= np.repeat(2 / np.maximum(loads, 2), np.diff(self._slack.indptr))
         offsets = magnitude.data * rows.offset[magnitude.indices]
         self._wander = np.maximum.reduceat(offsets, magnitude.indptr[:-1]) if len(offsets) else offsets
+        # These may swing right across their slack, so their past says nothing that the tolerance does not.
+        swinging = product(magnitude, rows.of(Law.SUPPLY, Law.POWER, Law.DEAD).astype(float)) > 0
+        self._wander = np.where(swinging, np.inf, self._wander)
         self._offsets = product(magnitude, rows.offset)
         self._rate = 1 / (_MEMORY * self._model.stride)
         self._refresh()
