@@ -13,8 +13,8 @@ from buswarden.errors import InputError
 from buswarden.monitors.base import Finding
 from buswarden.monitors.events import EventLog
 from buswarden.monitors.registry import build_monitor
-from buswarden.monitors.spec import parse_spec
 from buswarden.plant.units.demo import SPECS
+from buswarden.topology.monitors import parse_spec
 
 
 @pytest.mark.parametrize("name", SPECS)

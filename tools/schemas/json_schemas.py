@@ -11,10 +11,10 @@ from buswarden.messages.operators import FaultList, SiteEvent
 from buswarden.messages.rest import Estimates
 from buswarden.messages.status import LastSeq, Readiness, Status
 from buswarden.messages.wire import Alarms, Command, Telemetry
-from buswarden.monitors.spec import Spec
 from buswarden.plant.scenario import Scenario
 from buswarden.topology import Topology
 from buswarden.topology.calibration import Calibration
+from buswarden.topology.monitors import Spec
 
 Schema = dict[str, Any]
 

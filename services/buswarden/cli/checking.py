@@ -13,7 +13,7 @@ from buswarden.topology.validation.outline import Outline
 def monitor_mistakes(outline: Outline) -> Iterator[Mistake]:
     for unit in outline.units:
         if isinstance(spec := unit.fields.get("monitor"), dict):
-            from buswarden.monitors.spec import parse_spec
+            from buswarden.topology.monitors import parse_spec
 
             try:
                 parse_spec(spec, place="monitor")

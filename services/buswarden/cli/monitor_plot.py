@@ -9,7 +9,7 @@ from buswarden.errors import InputError
 from buswarden.filters.covariance import Array
 from buswarden.messages.events import Event
 from buswarden.monitors.base import Output
-from buswarden.monitors.spec import Spec
+from buswarden.topology.monitors import Spec
 
 FORMATS = (".png", ".svg", ".pdf")
 _MOST_POINTS = 20_000

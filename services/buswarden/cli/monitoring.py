@@ -17,10 +17,10 @@ from buswarden.monitors.base import Monitor
 from buswarden.monitors.events import EventLog
 from buswarden.monitors.intake import Intake
 from buswarden.monitors.registry import build_monitor
-from buswarden.monitors.spec import Spec
 from buswarden.recordings.cells import Block
 from buswarden.recordings.table import Table
 from buswarden.recordings.writing import write_recording
+from buswarden.topology.monitors import Spec
 
 
 def check_outputs(inputs: Sequence[Path], estimates: Path | None, plot: Path | None) -> None:

@@ -14,8 +14,8 @@ from buswarden.messages.wire import Alarm
 from buswarden.monitors import registry
 from buswarden.monitors.base import Finding, Monitor
 from buswarden.monitors.boost.life import share_current
-from buswarden.monitors.spec import BoostSpec, Spec, unit_specs
 from buswarden.topology import Topology
+from buswarden.topology.monitors import BoostSpec, Spec, unit_specs
 
 _BACKLOG = 60
 """Blocks kept for each unit while the kernels are being compiled."""

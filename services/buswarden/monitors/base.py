@@ -10,7 +10,7 @@ import numpy as np
 from buswarden.filters.covariance import Array
 from buswarden.messages.events import FaultKind, Severity
 from buswarden.monitors.intake import Intake, noise_levels
-from buswarden.monitors.spec import Spec
+from buswarden.topology.monitors import Spec
 
 SpecT = TypeVar("SpecT", bound=Spec, covariant=True)
 _LONGEST_HOLD = 100

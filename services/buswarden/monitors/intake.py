@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import Spec
 from buswarden.suggestions import counted
+from buswarden.topology.monitors import Spec
 
 LONGEST_BRIDGE = 4
 """A filter predicts across this many periods. After a longer gap it finds its fast states anew."""

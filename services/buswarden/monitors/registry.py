@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from buswarden.monitors.base import Monitor
-from buswarden.monitors.spec import Spec, parse_spec
+from buswarden.topology.monitors import Spec, parse_spec
 
 
 def build_monitor(spec: Spec) -> Monitor[Spec]:

@@ -16,7 +16,7 @@ from buswarden.campaigns.dc_link.runs import (
     spec_with,
 )
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import DcLinkSpec, ProcessNoise
+from buswarden.topology.monitors import DcLinkSpec, ProcessNoise
 
 LEAST_SNR = 10.0
 _SIDES = np.array([-1.0, 0.0, 1.0])

@@ -11,10 +11,10 @@ import numpy as np
 
 from buswarden.filters.covariance import Array
 from buswarden.monitors.registry import build_monitor
-from buswarden.monitors.spec import DcLinkSpec
 from buswarden.plant.units.dc_link import DcLinkModel
 from buswarden.plant.units.demo import SPECS
 from buswarden.plant.units.sensors import read
+from buswarden.topology.monitors import DcLinkSpec
 
 METHODS = ("kalman", "fusion", "delta")
 PROFILES = ("active", "reactive")

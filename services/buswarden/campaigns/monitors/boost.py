@@ -12,10 +12,10 @@ from buswarden.errors import InputError
 from buswarden.filters.covariance import Array
 from buswarden.monitors.boost.life import LIMIT
 from buswarden.monitors.registry import build_monitor
-from buswarden.monitors.spec import BoostSpec
 from buswarden.plant.units.boost import BoostModel
 from buswarden.plant.units.demo import SPECS
 from buswarden.plant.units.sensors import read
+from buswarden.topology.monitors import BoostSpec
 
 SPEC = BoostSpec.model_validate(SPECS["boost"])
 _LIFE = 30.0

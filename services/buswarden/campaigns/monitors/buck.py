@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from buswarden.campaigns.monitors.trial import Figures, clock, watch
-from buswarden.monitors.spec import BuckSpec
 from buswarden.plant.units.buck import BuckModel
 from buswarden.plant.units.demo import SPECS
 from buswarden.plant.units.sensors import SensorFault, read
+from buswarden.topology.monitors import BuckSpec
 
 SPEC = BuckSpec.model_validate(SPECS["buck"])
 _SUPPLY, _LOADS = 10.0, (2.5, 5.0)

@@ -8,11 +8,11 @@ import numpy as np
 from buswarden.campaigns.monitors.trial import clock
 from buswarden.errors import InputError
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import Spec, parse_spec
 from buswarden.plant.units.demo import SPECS
 from buswarden.plant.units.scripts import build_script
 from buswarden.plant.units.sensors import SensorFault, read
 from buswarden.recordings.writing import write_recording
+from buswarden.topology.monitors import Spec, parse_spec
 
 _SECONDS = {"buck": 0.6, "boost": 2.0, "dc_link": 1.0, "pump": 12.0}
 _DAMAGE = {"component_ageing": 0.05, "converter_efficiency": 0.85}

@@ -4,11 +4,11 @@ import numpy as np
 
 from buswarden.campaigns.monitors.trial import Figures, Run, clock, watch
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import PumpSpec
 from buswarden.plant.units.demo import SPECS
 from buswarden.plant.units.pump import PumpModel
 from buswarden.plant.units.scripts import pump_command
 from buswarden.plant.units.sensors import SensorFault, read
+from buswarden.topology.monitors import PumpSpec
 
 SPEC = PumpSpec.model_validate(SPECS["pump"])
 _LENGTH, _ONSETS = 16.0, (4.0, 7.0)

@@ -9,7 +9,7 @@ from buswarden.messages.events import Event
 from buswarden.monitors.base import Monitor, Output
 from buswarden.monitors.events import EventLog
 from buswarden.monitors.registry import build_monitor
-from buswarden.monitors.spec import Spec
+from buswarden.topology.monitors import Spec
 
 Figures = dict[str, float]
 

@@ -23,9 +23,9 @@ def command(
 ) -> None:
     """Watch inside one unit: a buck or boost converter, a DC link or a pump."""
     from buswarden.cli.monitoring import check_outputs, watch_recording
-    from buswarden.monitors.spec import parse_spec
     from buswarden.recordings.table import open_table
     from buswarden.topology.json_file import read_json
+    from buswarden.topology.monitors import parse_spec
 
     unit = parse_spec(read_json(spec).document, str(spec))
     check_outputs([spec, recording], estimates, plot)

@@ -9,7 +9,7 @@ from buswarden.filters.covariance import Array
 from buswarden.monitors.base import Finding, Monitor
 from buswarden.monitors.boost.filter import FILTER, IREF, NEW, RISE, SWITCH_TOLERANCE, Circuit, run
 from buswarden.monitors.boost.life import LIMIT, History, TimeLeft, share_current
-from buswarden.monitors.spec import BoostSpec
+from buswarden.topology.monitors import BoostSpec
 
 _ALARM = 0.025
 _BEYOND_WEAR = 1.0

@@ -13,7 +13,7 @@ from buswarden.monitors.buck.bank import DRIVE, MEMORY, run
 from buswarden.monitors.buck.filter import BOTH, FILTER
 from buswarden.monitors.buck.model import CURRENT, VOLTAGE, Circuit
 from buswarden.monitors.buck.trial import SUSPECT
-from buswarden.monitors.spec import BuckSpec
+from buswarden.topology.monitors import BuckSpec
 
 _VERDICT_TIME = 2e-3
 _SENSORS = {VOLTAGE: ("VOUT", "V"), CURRENT: ("IOUT", "A"), INPUT: ("VIN", "V")}

@@ -10,7 +10,7 @@ from buswarden.filters.covariance import Array
 from buswarden.messages.events import FaultKind
 from buswarden.monitors.base import Finding, Monitor
 from buswarden.monitors.dc_link.filter import FILTER, Circuit, run, smooth
-from buswarden.monitors.spec import DcLinkSpec, ProcessNoise
+from buswarden.topology.monitors import DcLinkSpec, ProcessNoise
 
 _KALMAN_WEIGHT = 8.0**2 / (5.2**2 + 8.0**2)
 """In fusion. Haralamboff's spreads: 5.2% for the observer and 8% for the current that the power implies."""

@@ -11,7 +11,7 @@ from buswarden.monitors.base import Finding, Monitor
 from buswarden.monitors.pump import model
 from buswarden.monitors.pump.filter import FILTER, Machine, run
 from buswarden.monitors.pump.verdict import INSEPARABLE, SensorErrors, diagnose, erratic
-from buswarden.monitors.spec import PumpSpec
+from buswarden.topology.monitors import PumpSpec
 
 _REVIEW_TIME, _PERSISTENCE = 0.1, 3
 _PARAMETER_SIGMA = 0.1

@@ -7,9 +7,9 @@ import numpy as np
 
 from buswarden.filters.warmup import Warmup
 from buswarden.messages.monitors import Block
-from buswarden.monitors.spec import PumpSpec, Spec, parse_spec, unit_specs
 from buswarden.plant.units.scripts import build_script
 from buswarden.plant.units.sensors import SENSOR_KINDS, SensorFault, read
+from buswarden.topology.monitors import PumpSpec, Spec, parse_spec, unit_specs
 from buswarden.topology.system import Topology
 
 BURST = 500

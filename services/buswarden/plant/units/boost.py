@@ -6,7 +6,7 @@ import numpy as np
 
 from buswarden.filters.compiled import kernel
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import BoostSpec
+from buswarden.topology.monitors import BoostSpec
 
 
 class BoostModel:

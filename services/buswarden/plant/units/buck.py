@@ -6,7 +6,7 @@ import numpy as np
 
 from buswarden.filters.compiled import kernel
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import BuckSpec
+from buswarden.topology.monitors import BuckSpec
 
 _SWITCHING = 50e3
 _SOURCE_OHMS, _INPUT_FARADS = 0.05, 470e-6

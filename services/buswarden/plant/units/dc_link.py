@@ -6,7 +6,7 @@ import numpy as np
 
 from buswarden.filters.compiled import kernel
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import DcLinkSpec
+from buswarden.topology.monitors import DcLinkSpec
 
 LINK_VOLTS = 800.0
 _GRID_PEAK, _GRID_HERTZ, _UNBALANCE = 325.0, 50.0, 0.03

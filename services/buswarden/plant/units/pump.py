@@ -6,7 +6,7 @@ import numpy as np
 
 from buswarden.filters.compiled import kernel
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import PumpSpec
+from buswarden.topology.monitors import PumpSpec
 
 _SWITCHING = 10e3
 _WARMING = 2e-4

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from buswarden.filters.covariance import Array
-from buswarden.monitors.spec import BoostSpec, BuckSpec, DcLinkSpec, Spec
+from buswarden.topology.monitors import BoostSpec, BuckSpec, DcLinkSpec, Spec
 
 Script = Callable[[Array, Mapping[str, float]], Array]
 """From sample times, and the sizes of the unit's own faults by kind, to the true values of its columns."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from buswarden.filters.covariance import Array
 from buswarden.messages.events import FaultKind
-from buswarden.monitors.spec import Spec
+from buswarden.topology.monitors import Spec
 
 SENSOR_KINDS = tuple(kind for kind in get_args(FaultKind) if kind.startswith("sensor_"))
 _FLICKER = 0.04
