@@ -8,7 +8,7 @@ from buswarden.diagnosis.calibration.stretches import REAL_STEP, Laws, Stretch
 from buswarden.diagnosis.model.history import column_means, column_medians
 from buswarden.network.arrays import Floats, product
 
-_SAMPLES_A_BLOCK = 16
+_SAMPLES_A_BLOCK, _FEWEST_TO_OUTVOTE = 16, 3
 _STORED_VALUES, _FEWEST_KEPT, _MOST_KEPT = 6_000_000, 128, 512
 
 
@@ -54,6 +54,7 @@ class Blocks:
         for part in np.array_split(np.arange(len(readings)), max(round(len(readings) / span), 1)):
             table = residuals[part]
             table[np.abs(table - column_medians(table)) > limit] = np.nan
+            table[:, (~np.isnan(table)).sum(axis=0) < _FEWEST_TO_OUTVOTE] = np.nan
             means = np.nan_to_num(column_means(table)), np.nan_to_num(column_means(steady[part]))
             self.kept.append(Block(laws, len(part), means[0], (~np.isnan(table)).sum(axis=0), means[1]))
         if len(self.kept) > self._capacity:
@@ -61,15 +62,22 @@ class Blocks:
 
     def _thin_out(self) -> None:
         """Join neighbours in time; if the switches move too often for that, keep a sample."""
-        joined: list[Block] = []
-        longest = 2 * np.mean([block.frames for block in self.kept])
-        for block in self.kept:
-            if joined and joined[-1].laws is block.laws and joined[-1].frames + block.frames <= longest:
-                joined[-1] = joined[-1].joined(block)
-            else:
-                joined.append(block)
-        if len(joined) > (room := self._capacity * 7 // 8):
+        joined, room = self.kept, self._capacity * 7 // 8
+        longest, total = 2 * _SAMPLES_A_BLOCK, sum(block.frames for block in joined)
+        while len(joined) > room and longest < 16 * total / room:
+            joined, longest = _joined(joined, longest), 2 * longest
+        if len(joined) > room:
             frames = np.array([block.frames for block in joined])
             chosen = self._random.choice(len(joined), room, replace=False, p=frames / frames.sum())
             joined = [joined[index] for index in np.sort(chosen)]
         self.kept = joined
+
+
+def _joined(blocks: list[Block], longest: int) -> list[Block]:
+    joined: list[Block] = []
+    for block in blocks:
+        if joined and joined[-1].laws is block.laws and joined[-1].frames + block.frames <= longest:
+            joined[-1] = joined[-1].joined(block)
+        else:
+            joined.append(block)
+    return joined

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from buswarden.diagnosis.calibration import settings
 from buswarden.diagnosis.calibration.blocks import Blocks
 from buswarden.diagnosis.calibration.fit import Errors, fit, prior_sigmas
@@ -60,6 +62,8 @@ class Calibrator:
             c.name for c in self._channels if figures[c.name][1].get("noise", 0) > _NOTABLY_NOISIER * c.noise
         ]:
             warnings.append(f"{counted(len(noisy), 'sensor')} much noisier than declared: {some(noisy)}")
+        if unsteady := [c.name for row, c in enumerate(self._channels) if self._strays(errors, row)]:
+            warnings.append(f"{counted(len(unsteady), 'sensor')} wandered beyond bounds: {some(unsteady)}")
         lines, contacts = self._lines(errors), self._contacts(errors)
         if negative := [name for name, entry in (lines | contacts).items() if _below_zero(entry)]:
             warnings.append(
@@ -74,6 +78,9 @@ class Calibrator:
     def _estimate(self, errors: Errors, kind: int, row: int) -> Estimate:
         value, sigma, prior = (float(each[kind, row]) for each in (errors.value, errors.sigma, self._prior))
         return Estimate(value, sigma, prior, bool(errors.widened[kind, row]))
+
+    def _strays(self, errors: Errors, row: int) -> bool:
+        return bool(errors.wander[row] > _CLEARLY * self._rows.doubt[row])
 
     def _nominal(self, row: int) -> float:
         return float(self._rows.circuit.nominal[self._rows.node[row]])
@@ -104,10 +111,15 @@ class Calibrator:
         return entries
 
     def _refuse_gross(self, errors: Errors) -> None:
+        # A steady reading with the wrong sign fits as an offset of twice itself.
+        means = np.mean([block.readings for block in self._blocks.kept] or [0 * self._prior[0]], axis=0)
+        offsets, doubt = errors.value[0, : len(means)], self._rows.doubt[: len(means)]
+        backwards = (abs(offsets - 2 * means) < abs(offsets) / 4) & (abs(means) > _CLEARLY * doubt)
         gross = [
             channel.name
             for row, channel in enumerate(self._channels)
-            if not abs(errors.value[1, row]) < _GROSS_GAIN
+            if backwards[row]
+            or not abs(errors.value[1, row]) < _GROSS_GAIN
             or (
                 channel.measure == "voltage" and abs(errors.value[0, row]) > _GROSS_VOLTS * self._nominal(row)
             )

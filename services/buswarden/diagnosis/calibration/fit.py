@@ -11,19 +11,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse import diags_array, eye_array
 
+from buswarden.diagnosis.calibration.batches import Batch, batches_of
 from buswarden.diagnosis.calibration.blocks import Block
 from buswarden.diagnosis.calibration.patches import patches
 from buswarden.diagnosis.calibration.priors import posterior
 from buswarden.diagnosis.calibration.stretches import Laws
-from buswarden.network.arrays import Flags, Floats, Ints, Sparse, absolute, product
+from buswarden.network.arrays import Flags, Floats, Ints
 from buswarden.network.rows import Rows
 
-_MOST_ROUNDS, _SETTLED_SIGMAS = 8, 0.3
-_LEAST_OFFSET, _LEAST_GAIN = 0.01, 1e-5
+_MOST_ROUNDS, _LOOSE_ROUNDS, _SETTLED_SIGMAS = 10, 5, 0.5
+_LEAST_OFFSET, _LEAST_GAIN, _LOOSE = 0.01, 1e-5, 100.0
 _SCATTER_SIGMAS, _WANDER_SIGMAS = 3.5, 4.0
+# No sensor is steadier or more linear from block to block than this share of its tolerance.
+_UNSTEADINESS = 0.05
 
 
 @dataclass(frozen=True)
@@ -55,102 +56,88 @@ def fit(rows: Rows, blocks: Sequence[Block]) -> Errors:
         by_laws[block.laws].append(block)
     uncertain = prior[1] > 0
     for members, core in patches(list(by_laws), uncertain):
-        found = _fit_patch(rows, members, _batches(by_laws, members, uncertain), prior[:, members])
+        found = _Patch(rows, members, batches_of(by_laws, members, uncertain), prior[:, members]).solve()
         for name, figures in vars(found).items():
             getattr(errors, name)[..., members[core]] = figures[..., core]
     return errors
 
 
-class _Batch:
-    """Blocks in which a patch had the same relations. Tables have a line a block."""
+class _Patch:
+    def __init__(self, rows: Rows, members: Ints, batches: list[Batch], prior: Floats) -> None:
+        self._batches, self._prior, self._sensor = batches, prior, members < rows.sensor_count
+        # Coloured noise averages out more slowly.
+        slowness = np.sqrt((1 + rows.colour[members]) / (1 - rows.colour[members]))
+        self._own = np.hypot(rows.own_noise[members] * slowness, _lasting_error(rows, members, batches))
+        # Diagnosis pads the laws with noise of their own. Here they are exact, or resistances would shrink.
+        self._own *= self._sensor
+        self._shared = rows.shared_noise[members] * slowness[:, None]
+        self._free = np.flatnonzero(prior.ravel() > 0)
+        family = 4 * rows.law[members] + rows.dimension[members]
+        self._kinds = np.concatenate([family, family + 2])[self._free]
+        self._scatter = np.ones(len(members))
 
-    def __init__(
-        self, matrix: Sparse, levels: Sparse, samples: list[tuple[int, Floats, Floats, Floats]]
-    ) -> None:
-        self.matrix, self.levels = matrix, levels
-        self.frames, self.residuals, counts, self.level = (
-            np.array(each) for each in zip(*samples, strict=True)
-        )
-        self.thinning = (self.frames[:, None] / counts).mean(axis=0) - 1
-        """By relation: the share by which samples left out add to the variance of its mean."""
+    def solve(self) -> Errors:
+        errors, excess = self._round(np.zeros(self._prior.shape))
+        # Within their tolerances the errors hardly change the weights or the levels.
+        if not errors.widened.any() and (excess == 1).all():
+            return errors
+        value = self._loose_fit() if errors.widened.any() else errors.value
+        for done in range(_MOST_ROUNDS):
+            errors, excess = self._round(value)
+            settled = (np.abs(errors.value - value) <= _SETTLED_SIGMAS * errors.sigma).all()
+            if settled and (excess == 1).all():
+                break
+            # Scatter counts against a sensor only once the fit has had the chance to explain it.
+            if settled or done >= _MOST_ROUNDS // 2:
+                self._scatter = self._scatter * excess
+            value = errors.value
+        return errors
 
-    def weigh(self, slopes: Floats, own: Floats, shared: Floats, sensor: Flags) -> None:
-        """`own` and `shared` are the sigmas of noise. It also enters through the levels, times the slopes."""
-        identity = eye_array(len(slopes))
-        self.design = (self.matrix @ (identity - diags_array(slopes * ~sensor) @ self.levels)).tocsr()
-        noisy = self.design @ diags_array(1 - slopes * sensor)
-        self._loadings = noisy @ diags_array(own), noisy @ shared
-        self._sigmas = own, shared
-        covariance = (self._loadings[0] @ self._loadings[0].T).toarray() + self._loadings[1] @ self._loadings[
-            1
-        ].T
-        covariance[np.diag_indices_from(covariance)] *= 1 + 1e-6 + self.thinning
-        self._factor = cho_factor(covariance, check_finite=False)
-        self.weight = np.asarray(
-            self.design.T @ cho_solve(self._factor, self.design.toarray(), check_finite=False)
-        )
+    def _linearise(self, value: Floats) -> tuple[Floats, Floats]:
+        for batch in self._batches:
+            batch.weigh(value[1], self._own * np.sqrt(self._scatter), self._shared, self._sensor)
+        return _normal_equations(self._batches, value)
 
-    def misfit(self, offsets: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """What the errors leave unexplained, weighted and by row; and the levels without their noise."""
-        left = self.residuals.T - self.design @ (offsets + slopes * self.level).T
-        pulls = cho_solve(self._factor, left, check_finite=False)
-        (own, shared), (own_loading, shared_loading) = self._sigmas, self._loadings
-        noise = own[:, None] * (own_loading.T @ pulls) + shared @ (shared_loading.T @ pulls)
-        return (self.design.T @ pulls).T, self.level - (self.levels @ noise).T
+    def _round(self, start: Floats) -> tuple[Errors, Floats]:
+        free, count = self._free, int(self._sensor.sum())
+        information, pull = self._linearise(start)
+        found = posterior(information[np.ix_(free, free)], pull[free], self._prior.ravel()[free], self._kinds)
+        (value, sigma), widened = np.zeros((2, *start.shape)), np.zeros(start.shape, dtype=bool)
+        value.flat[free], widened.flat[free] = found.mean, found.widened
+        sigma.flat[free] = np.sqrt(np.abs(np.diag(found.covariance)))
+        covariance = np.zeros(len(self._sensor))
+        # Sensors come first, and only they have offsets.
+        covariance[:count] = np.diag(found.covariance, count)[:count]
+        excess, wander = _scatter(self._batches, value, self._scatter)
+        errors = Errors(value, sigma, widened, covariance, wander * self._sensor)
+        return errors, np.where(self._sensor, excess, 1)
 
+    def _loose_fit(self) -> Floats:
+        """A start for hardware far from its model, where the declared values can be a false optimum.
 
-def _batches(by_laws: dict[Laws, list[Block]], members: Ints, uncertain: Flags) -> list[_Batch]:
-    inside = np.zeros(len(uncertain), dtype=bool)
-    inside[members] = True
-    fingerprint = np.random.default_rng(0).random(len(members))
-    shapes: dict[bytes, tuple[Sparse, Sparse]] = {}
-    samples = defaultdict(list)
-    for laws, blocks in by_laws.items():
-        within, without = product(absolute(laws.matrix), np.array([inside, uncertain & ~inside], float).T).T
-        sensed = np.diff(laws.sensed.indptr) > 0
-        chosen = np.flatnonzero((within > 0) & (without == 0) & sensed)
-        matrix, from_readings = laws.matrix[chosen][:, members], laws.levels[members]
-        placing = eye_array(from_readings.shape[1], len(uncertain), format="csc")[:, members]
-        signatures = product(matrix, fingerprint)
-        for block in blocks:
-            usable = np.flatnonzero(block.counts[chosen] > 0)
-            if not len(usable):
-                continue
-            if (key := signatures[usable].tobytes()) not in shapes:
-                shapes[key] = matrix[usable], (from_readings @ placing).tocsr()
-            kept, level = chosen[usable], product(from_readings, block.readings)
-            samples[key].append((block.frames, block.residuals[kept], block.counts[kept], level))
-    return [_Batch(*shapes[key], each) for key, each in samples.items()]
-
-
-def _fit_patch(rows: Rows, members: Ints, batches: list[_Batch], prior: Floats) -> Errors:
-    size, sensor = len(members), members < rows.sensor_count
-    # Coloured noise averages out more slowly.
-    slowness = np.sqrt((1 + rows.colour[members]) / (1 - rows.colour[members]))
-    own, shared = rows.own_noise[members] * slowness, rows.shared_noise[members] * slowness[:, None]
-    free = np.flatnonzero(prior.ravel() > 0)
-    value, scatter = np.zeros((2, size)), np.ones(size)
-    for _ in range(_MOST_ROUNDS):
-        for batch in batches:
-            batch.weigh(value[1], own * np.sqrt(scatter), shared, sensor)
-        information, pull = _normal_equations(batches, value)
-        found = posterior(information[np.ix_(free, free)], pull[free], prior.ravel()[free])
-        before, value, variance = value, *np.zeros((2, 2, size))
-        value.flat[free], variance.flat[free] = found.mean, np.diag(found.covariance)
-        excess, wander = _scatter(batches, value, scatter)
-        # Only the slopes change the weights, and hardly at all while they are small.
-        moved = np.abs(value - before)[1] * max(np.abs(before[1]).max(), np.abs(value[1]).max(), 1e-3)
-        if (moved <= 0.1 * _SETTLED_SIGMAS * np.sqrt(np.abs(variance[1]))).all() and (excess == 1).all():
-            break
-        scatter = scatter * np.where(sensor, excess, 1)
-    widened, covariance = np.zeros((2, size), dtype=bool), np.zeros(size)
-    widened.flat[free] = found.widened
-    count = int(sensor.sum())  # Sensors come first, and only they have offsets.
-    covariance[:count] = np.diag(found.covariance, count)[:count]
-    return Errors(value, np.sqrt(np.abs(variance)), widened, covariance, wander * sensor)
+        Gains are held: let loose, they would explain everything by scaling all readings to nothing.
+        """
+        loose = (_LOOSE * self._prior * [self._sensor, ~self._sensor]).ravel()
+        free, value = np.flatnonzero(loose), np.zeros(self._prior.shape)
+        for _ in range(_LOOSE_ROUNDS):
+            information, pull = self._linearise(value)
+            scaled = information[np.ix_(free, free)] * np.outer(loose[free], loose[free]) + np.eye(len(free))
+            value.flat[free] = loose[free] * np.linalg.solve(scaled, (loose * pull)[free])
+        return value
 
 
-def _normal_equations(batches: list[_Batch], value: Floats) -> tuple[Floats, Floats]:
+def _lasting_error(rows: Rows, members: Ints, batches: list[Batch]) -> Floats:
+    """Errors that averaging does not remove, as the noise of one frame that would do as much harm."""
+    frames = np.concatenate([[1], *(batch.frames for batch in batches)])
+    channels = [rows[row].channel for row in members.tolist()]
+    step, noise = np.array([(c.resolution, c.noise) if c else (0, 0) for c in channels]).T
+    # What noise leaves of the sawtooth of rounding. It stays for as long as the signal does.
+    rounding = step / np.sqrt(12) * np.exp(-2 * (np.pi * noise / np.maximum(step, 1e-12)) ** 2)
+    unsteady = _UNSTEADINESS**2 * (rows.doubt[members] ** 2 - rows.noise[members] ** 2)
+    return np.asarray(np.sqrt(rounding**2 * frames.sum() + np.maximum(unsteady, 0) * frames.mean()))
+
+
+def _normal_equations(batches: list[Batch], value: Floats) -> tuple[Floats, Floats]:
     size = value.shape[1]
     (offsets, mixed, slopes), pull = np.zeros((3, size, size)), np.zeros((2, size))
     for batch in batches:
@@ -164,7 +151,7 @@ def _normal_equations(batches: list[_Batch], value: Floats) -> tuple[Floats, Flo
     return information, pull.ravel() + information @ value.ravel()
 
 
-def _scatter(batches: list[_Batch], value: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+def _scatter(batches: list[Batch], value: Floats, allowed: Floats) -> tuple[Floats, Floats]:
     """By row: how many times its blocks' variance clearly exceeds the one assumed, and its wander."""
     squares, count, wander = np.zeros((3, value.shape[1]))
     for batch in batches:

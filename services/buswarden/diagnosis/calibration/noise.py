@@ -5,6 +5,7 @@ that sensor's noise variance, however the loads move and whatever the other sens
 changes over one sample and over several, which gives the colour and needs no offsets to be known.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,9 @@ _LONG_LAG, _MOST_GROWTH = 6, 2.5
 _FOLDS, _FRAMES_A_FOLD = 16, 16
 _FEWEST_SAMPLES, _LEAST_WORKING_SHARE, _WORKING_SIGMAS = 24, 0.15, 5.0
 _LEAST_SHARED, MOST_CORRELATION = 0.05, 0.95
+VAGUE_CORRELATION = 0.25
 _COLOURS = np.linspace(-0.6, MOST_CORRELATION, 156)
+_RATIOS = (1 - _COLOURS) / (1 - _COLOURS**_LONG_LAG)
 _SHORT, _SHORT_WEIGHT, _LONG, _LONG_WEIGHT, _UNCANCELLED, _COUNT, _OWN, _SQUARE, _CROSS = range(9)
 
 
@@ -72,17 +75,31 @@ class NoiseMeter:
         checked = (
             np.minimum(total[_SHORT_WEIGHT], total[_LONG_WEIGHT]) * self._declared**2 >= _FEWEST_SAMPLES / 2
         )
+
+        def jackknife(statistic: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+            value = statistic(total)
+            moves = np.array([statistic(total - fold) for fold in folds]) - value
+            sigma = np.sqrt((moves**2).sum(axis=0) * (filled - 1) / filled)
+            return value, np.where(np.isfinite(value + sigma) & (count >= _FEWEST_SAMPLES), sigma, np.inf)
+
         with np.errstate(all="ignore"):
-            values = self._figures(total, checked)
-            moves = np.array([self._figures(total - fold, checked) for fold in folds]) - values
-            sigmas = np.sqrt((moves**2).sum(axis=0) * (filled - 1) / filled)
+            ratio, ratio_sigma = jackknife(_ratio)
+            colour = np.nan_to_num(_colour(ratio))
+            steepness = np.interp(colour, _COLOURS, -np.gradient(_RATIOS, _COLOURS))
             # From few folds the jackknife can be far too sure, so it may not beat the ideal case.
-            sigmas[0] = np.maximum(sigmas[0], values[0] / np.sqrt(2 * count))
-            sigmas[1] = np.maximum(sigmas[1], np.sqrt((1 - values[1] ** 2) / count))
-        sigmas[~np.isfinite(values + sigmas) | (count < _FEWEST_SAMPLES)] = np.inf
-        sigmas[1, ~checked] = np.inf
-        size, colour, shared = map(Figure, np.nan_to_num(values, posinf=0.0), sigmas)
-        return Noise(size, colour, shared, worked & checked)
+            colour_sigma = np.where(checked, np.maximum(ratio_sigma / steepness, count**-0.5), np.inf)
+            coloured = (colour_sigma < VAGUE_CORRELATION) & (ratio > 0)
+            size, size_sigma = jackknife(lambda sums: self._size(sums, checked, coloured))
+            size = np.nan_to_num(size, posinf=0.0)
+            size_sigma = np.fmax(size_sigma, size / np.sqrt(2 * count))
+            shared, shared_sigma = jackknife(self._shared)
+            shared_sigma = np.where(checked, np.maximum(shared_sigma, 2 / count), np.inf)
+        return Noise(
+            Figure(size, size_sigma),
+            Figure(colour, np.where(ratio > 0, colour_sigma, np.inf)),
+            Figure(np.minimum(np.nan_to_num(shared), MOST_CORRELATION), shared_sigma),
+            worked & checked,
+        )
 
     def _tables(self, stretch: Stretch, stride: int) -> dict[int, Floats]:
         tables: dict[int, Floats] = {}
@@ -104,8 +121,11 @@ class NoiseMeter:
                     (weights * product(sensed, usual * members)) @ sensed * members / usual
                     for members in self._quantities
                 ) + np.zeros_like(changes)
-                tables |= {_COUNT: calm.astype(float), _OWN: changes**2 / 2}
-                tables |= self._in_common(changes / usual, calm)
+                # Without a relation to take the true signal out, a second difference at least removes ramps.
+                both = calm[stride:] & calm[:-stride]
+                bends = (changes[stride:] - changes[:-stride]) * both
+                tables |= {_COUNT: both.astype(float), _OWN: bends**2 / (2 * (3 - self._colour))}
+                tables |= self._in_common(bends / usual, both)
         return tables
 
     def _in_common(self, changes: Floats, calm: Flags) -> dict[int, Floats]:
@@ -115,20 +135,28 @@ class NoiseMeter:
             others[:, members] = (own.sum(axis=1, keepdims=True) - own) / np.maximum(count - 1, 1)
         return {_SQUARE: changes**2, _CROSS: changes * others}
 
-    def _figures(self, sums: Floats, checked: Flags) -> Floats:
-        shared = np.zeros(len(checked))
+    def _shared(self, sums: Floats) -> Floats:
+        shared = np.zeros(len(self._declared))
         for members in self._quantities:
             cross, square = sums[_CROSS, members], sums[_SQUARE, members]
             pooled = cross.sum() / square.sum()
             shared[members] = (
                 np.maximum(cross / square, 0) ** 2 / pooled if pooled > _LEAST_SHARED else pooled
             )
-        share = np.clip(np.nan_to_num(shared), 0, MOST_CORRELATION)
-        short, long = sums[_SHORT] / sums[_SHORT_WEIGHT], sums[_LONG] / sums[_LONG_WEIGHT]
-        colour = np.interp(long / short, (1 - _COLOURS**_LONG_LAG) / (1 - _COLOURS), _COLOURS)
+        return shared
+
+    def _size(self, sums: Floats, checked: Flags, coloured: Flags) -> Floats:
+        share = np.clip(np.nan_to_num(self._shared(sums)), 0, MOST_CORRELATION)
         # What is shared cancels between two voltages, and adds up between the currents of a bus bar.
         seen = 1 - share + share * np.maximum(sums[_UNCANCELLED] / sums[_SHORT_WEIGHT], 0)
-        variance = np.where(
-            checked, short / (1 - colour) / seen, sums[_OWN] / sums[_COUNT] / (1 - self._colour)
-        )
-        return np.array([np.sqrt(variance), colour, np.minimum(shared, MOST_CORRELATION)])
+        step = np.where(checked, sums[_SHORT] / sums[_SHORT_WEIGHT] / seen, sums[_OWN] / sums[_COUNT])
+        return np.sqrt(step / (1 - np.where(coloured, _colour(_ratio(sums)), self._colour)))
+
+
+def _ratio(sums: Floats) -> Floats:
+    """Of the variance of a change over one sample to that of a change over several."""
+    return np.asarray(sums[_SHORT] / sums[_SHORT_WEIGHT] * sums[_LONG_WEIGHT] / sums[_LONG])
+
+
+def _colour(ratio: Floats) -> Floats:
+    return np.asarray(np.interp(-ratio, -_RATIOS, _COLOURS))

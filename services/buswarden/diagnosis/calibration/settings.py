@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from buswarden.diagnosis.calibration.noise import MOST_CORRELATION, Figure, Noise
+from buswarden.diagnosis.calibration.noise import MOST_CORRELATION, VAGUE_CORRELATION, Figure, Noise
 from buswarden.topology.calibration import Measured
 from buswarden.topology.channels import Channel
 
@@ -13,7 +13,7 @@ _LEARNT = 0.8
 # No recording shows next month's temperature and ageing, so these shares of what is declared stay.
 _KEPT_OF_SENSOR, _KEPT_OF_LINE, _KEPT_OF_NOISE = 0.25, 0.5, 1 / 3
 _HIGHEST_VOLTAGE, _LARGEST_GAIN = 1.2, 0.9
-_VAGUE_NOISE, _VAGUE_CORRELATION, _SLIGHT_CORRELATION = 0.3, 0.25, 0.1
+_VAGUE_NOISE, _SLIGHT_CORRELATION, _HIDDEN_BY_ROUNDING = 0.3, 0.1, 0.6
 
 Settings = dict[str, float]
 
@@ -61,9 +61,8 @@ def accuracy(
     shift, slope, bound = offset.value * offset.used, gain.value * gain.used, channel.offset
     if offset.used:
         bound = offset.bound(BOUND_SIGMAS * offset.sigma, _KEPT_OF_SENSOR * channel.offset)
-    if offset.used or wander > channel.offset:
-        # Every sensor of a relation is charged with all of its wander, so this need not add up in full.
-        use["offset"] = bound = min(bound + wander, max(bound, channel.offset, wander))
+        # Wander beyond the declared bound may be a fault, which a wider bound would hide.
+        use["offset"] = bound = min(bound + wander, max(bound, channel.offset))
     if gain.used:
         needed = BOUND_SIGMAS * gain.sigma
         if channel.measure == "voltage":
@@ -72,7 +71,9 @@ def accuracy(
             top = _HIGHEST_VOLTAGE * nominal
             variance = offset.sigma**2 + 2 * top * covariance + (top * gain.sigma) ** 2
             left = abs(offset.value - shift + (gain.value - slope) * top)
-            needed = (left + BOUND_SIGMAS * sqrt(max(variance, 0)) + wander - bound) / top
+            needed = (
+                left + BOUND_SIGMAS * sqrt(max(variance, 0)) + min(wander, channel.offset) - bound
+            ) / top
         use["gain"] = min(gain.bound(needed, _KEPT_OF_SENSOR * channel.gain), _LARGEST_GAIN)
         use["scale"] = channel.scale * (1 - slope)
     if offset.used or (gain.used and channel.zero):
@@ -96,7 +97,8 @@ def noise_figures(channel: Channel, noise: Noise, row: int) -> tuple[dict[str, M
     measured: dict[str, Measured] = {}
     use: Settings = {}
     total, doubt = _of(noise.size, row)
-    if doubt == float("inf"):
+    # Rounding alone can scatter a reading by half a step, or hold it still.
+    if doubt == float("inf") or total <= _HIDDEN_BY_ROUNDING * channel.resolution:
         return measured, use
     typical, rounding = bool(noise.typical[row]), channel.resolution**2 / 12
 
@@ -104,21 +106,23 @@ def noise_figures(channel: Channel, noise: Noise, row: int) -> tuple[dict[str, M
         return sqrt(max(sigma**2 - rounding, 0))
 
     size, sigma = unrounded(total), unrounded(total + doubt) - unrounded(total)
-    fixed = doubt < _VAGUE_NOISE * total and _of(noise.colour, row)[1] < float("inf")
+    fixed = doubt < _VAGUE_NOISE * total and _of(noise.colour, row)[1] < VAGUE_CORRELATION
     measured["noise"] = Measured(value=rounded(size, 4), sigma=rounded(sigma, 3), fixed=fixed)
     for name, figure in (("colour", noise.colour), ("shared", noise.shared)):
         (value, spread), declared = _of(figure, row), getattr(channel, name)
         if spread < float("inf"):
-            known = spread < _VAGUE_CORRELATION
+            known = spread < VAGUE_CORRELATION
             measured[name] = Measured(value=rounded(value, 3), sigma=rounded(spread, 3), fixed=known)
             value = min(max(value, 0), MOST_CORRELATION)
-            if abs(value - declared) > max(BOUND_SIGMAS * spread, _SLIGHT_CORRELATION) and (
-                typical or (name == "colour" and value > declared)
+            if (
+                known
+                and abs(value - declared) > max(BOUND_SIGMAS * spread, _SLIGHT_CORRELATION)
+                and (typical or (name == "colour" and value > declared))
             ):
                 use[name] = value
     excess = total - sqrt(channel.noise**2 + rounding)
     # Doubt grows with the estimate, so an excess is judged by the doubt that the declared noise would leave.
-    louder = excess > BOUND_SIGMAS * doubt * (1 - excess / total) if total else False
+    louder = excess > BOUND_SIGMAS * doubt * (1 - excess / total)
     if louder or "shared" in use or (typical and fixed and excess < -BOUND_SIGMAS * doubt):
         use["noise"] = max(size + sigma, _KEPT_OF_NOISE * channel.noise)
     return measured, use
