@@ -1,12 +1,13 @@
 """Every error is an RFC 9457 problem."""
 
 from collections.abc import Mapping
-from http import HTTPStatus
+from http import HTTPMethod, HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from buswarden.messages.rest import Problem
 from buswarden.transport.link import encode
@@ -26,9 +27,21 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
 
+def _allowed(app: FastAPI, request: Request) -> list[str]:
+    """The router itself names only the methods of the first route on the path."""
+    scopes = {method: {**request.scope, "method": method.value} for method in HTTPMethod}
+    return [
+        method
+        for method, scope in scopes.items()
+        if any(route.matches(scope)[0] is Match.FULL for route in app.routes)
+    ]
+
+
 def answer_with_problems(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
-    async def refused(_: Request, error: HTTPException) -> Response:
+    async def refused(request: Request, error: HTTPException) -> Response:
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            return problem(405, error.detail, {"Allow": ", ".join(_allowed(app, request))})
         return problem(error.status_code, error.detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
