@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, StrictFloat
 
 from buswarden.messages.events import Action, FaultKind
 from buswarden.messages.topics import Topics
@@ -15,7 +15,7 @@ CYCLE = 8.0
 PENUMBRA = 15.0
 
 _Name = Annotated[str, Field(min_length=1, max_length=1000)]
-_Seconds = Annotated[float, Field(gt=0, le=1e9)]
+_Seconds = Annotated[StrictFloat, Field(gt=0, le=1e9)]
 
 
 class Strict(Message):
@@ -25,7 +25,7 @@ class Strict(Message):
 class Inject(Strict):
     kind: FaultKind
     location: _Name
-    size: Annotated[float, Field(gt=-1e9, lt=1e9)] | None = None
+    size: Annotated[StrictFloat, Field(gt=-1e9, lt=1e9)] | None = None
     """Absent, the kind's usual one."""
     profile: Profile = "abrupt"
     ramp: _Seconds = RAMP
@@ -48,9 +48,9 @@ class Work(Strict):
 
 
 class Sun(Strict):
-    light: Annotated[float, Field(ge=0, le=1)]
+    light: Annotated[StrictFloat, Field(ge=0, le=1)]
     """0 is eclipse, 1 full sun."""
-    ramp: Annotated[float, Field(ge=0, le=1e9)] = PENUMBRA
+    ramp: Annotated[StrictFloat, Field(ge=0, le=1e9)] = PENUMBRA
     """Seconds to get there."""
 
 
@@ -58,7 +58,7 @@ class Demand(Strict):
     """A healthy load step."""
 
     load: _Name
-    share: Annotated[float, Field(ge=0, le=1000)]
+    share: Annotated[StrictFloat, Field(ge=0, le=1000)]
     """Of its rating."""
 
 
