@@ -98,6 +98,6 @@ def _add_efficiency_spellings(fields: Schema) -> None:
 
 
 def _add_monitors(topology: Schema, monitor: Schema) -> None:
-    """The topology's model leaves a unit's `monitor` to the monitors, which it may not import."""
+    """The model holds a unit's `monitor` as any object, which is parsed apart."""
     topology["$defs"] |= monitor["$defs"]
     topology["$defs"]["Unit"]["properties"]["monitor"]["anyOf"] = [*monitor["anyOf"], {"type": "null"}]
