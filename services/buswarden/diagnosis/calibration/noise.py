@@ -150,7 +150,8 @@ class NoiseMeter:
         # What is shared cancels between two voltages, and adds up between the currents of a bus bar.
         seen = 1 - share + share * np.maximum(sums[_UNCANCELLED] / sums[_SHORT_WEIGHT], 0)
         step = np.where(checked, sums[_SHORT] / sums[_SHORT_WEIGHT] / seen, sums[_OWN] / sums[_COUNT])
-        return np.sqrt(step / (1 - np.where(coloured, _colour(_ratio(sums)), self._colour)))
+        colour = np.where(coloured, _colour(_ratio(sums)), self._colour)
+        return np.asarray(np.sqrt(step / (1 - colour)))
 
 
 def _ratio(sums: Floats) -> Floats:
