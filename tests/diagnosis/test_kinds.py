@@ -178,3 +178,28 @@ def test_when_no_few_faults_fit_it_says_unexplained_and_where():
     watched.tamper = None
     watched.run(20)
     assert watched.active == []
+
+
+def test_a_switch_stuck_closed_in_a_mesh_clears_when_its_current_stops():
+    watched = settled("microgrid")
+    line = next(
+        c for c in watched.topology.connections if c.oru1.startswith("SB") and c.oru2.startswith("SB")
+    )
+    watched.plant.command(line.ends[0], "open")
+    watched.run(20)
+    watched.plant.inject("switch_stuck_closed", line.ends[0])
+    watched.run(30)
+    assert watched.active == [("switch_stuck_closed", line.ends[0])]
+    watched.plant.remove()
+    watched.run(15)
+    assert watched.active == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_at_ten_frames_a_second_a_step_is_not_mistaken_for_scatter(seed):
+    watched = settled(bench(period=0.1), seed=seed)
+    watched.run(40)
+    watched.plant.inject("sensor_bias", "BAR.IN.VOUT", -3)
+    assert not [event for event in watched.run(10) if event["event"] == "vetted"]
+    watched.run(20)
+    assert watched.said("vetted") == [("sensor_bias", "BAR.IN.VOUT")]

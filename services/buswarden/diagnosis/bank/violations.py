@@ -4,23 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from buswarden.diagnosis.bank.samples import FEWEST_IN_BASELINE, OUTLIER, RECENT, Samples
 from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.history import median
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES, frames_to_vet
-from buswarden.filters.consistency import averaging_penalty, consistency
+from buswarden.filters.consistency import averaging_penalty
 from buswarden.network.arrays import Floats
-from buswarden.network.rows import Law
 
 THRESHOLD = 5.75
 """Sigmas by which a window's mean must pass what tolerance allows."""
 WINDOWS = np.array([4, 5, 6, 8, 11, 15, 20, 28])
 # No sample counts for more than _CAP, so that no one or two of them can vet a fault.
-_CAP, _OUTLIER, _SUSPICIOUS = 3.3, 4.0, 5.0
-_OUTLIER_PER_COLOUR = 2.5
-_FEWEST_IN_BASELINE, _RECENT = 5, 16
+_CAP, _SUSPICIOUS = 3.3, 5.0
 _OUTLIERS_TO_VET, _SCATTER_WINDOW = 4, 12
-_VARIANCE_WINDOW, _VARIANCE_RATIO = 32, 3.5
-_MOST_NOISE_LEARNT = 3.0
+_VARIANCE_WINDOW, _VARIANCE_RATIO, _ROUGH = 32, 3.5, 1.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,64 +35,6 @@ class Violation:
     threshold: float
     samples: int
     trace: list[tuple[float, float]]
-
-
-class Samples:
-    """One relation's usable samples, and how far each is beyond what a healthy system allows."""
-
-    def __init__(self, excerpt: Excerpt, index: int) -> None:
-        usable = ~np.isnan(excerpt.sums[:, index])
-        self.sums, self.times, self.frames = (
-            excerpt.sums[usable, index],
-            excerpt.times[usable],
-            excerpt.frames[usable],
-        )
-        self.count = len(self.sums)
-        if not self.count:
-            return
-        self.skew, slack = excerpt.skew[usable, index], excerpt.slack[usable, index]
-        self.tolerance = excerpt.bound[usable, index] + slack
-        level = excerpt.level[usable]
-        moved = np.maximum(level - level.min(axis=0), level.max(axis=0) - level)
-        gains = excerpt.magnitude[index] * excerpt.model.rows.gain[excerpt.columns]
-        # Anything with a slack may swing right across it, but not several loads in the same moment.
-        swings = 2 * excerpt.magnitude[index] * excerpt.row_slack[usable].max(axis=0)
-        loads = excerpt.model.rows.law[excerpt.columns] == Law.LOAD
-        self.allowance = (
-            excerpt.wander[index] + moved @ gains + swings[loads].max(initial=0.0) + swings[~loads].sum()
-        )
-        self.firm = self.skew == 0
-        self.declared_noise = self.noise = float(excerpt.noise[index])
-        self.colour = float(excerpt.colour[index])
-        older = slice(
-            max(
-                self.count - _RECENT, self.count // 2, min(self.count - FEWEST_FRAMES, _FEWEST_IN_BASELINE), 0
-            )
-        )
-        past = self.sums[older][self.firm[older]]
-        self.centre = median(past) if len(past) >= _FEWEST_IN_BASELINE else None
-        if self.centre is not None and len(past) >= _RECENT:
-            self._learn_noise(past - self.centre)
-
-    def _learn_noise(self, past: Floats) -> None:
-        """Each figure is taken at the low end of what so few samples support."""
-        limit = _MOST_NOISE_LEARNT * self.noise
-        spread = max(1.5 * median(np.abs(past)), self.noise)
-        seen = consistency(np.clip(past, -3 * spread, 3 * spread)[:, None])
-        doubt = 1 / np.sqrt(len(past))
-        self.noise = float(np.clip(np.sqrt(seen.variance[0]) * (1 - doubt), self.noise, limit))
-        visible = min(2 * float(seen.variance[0]) / self.noise**2, 1.0)
-        self.colour = max(self.colour, float(seen.correlation[0] - 1.5 * doubt) * visible)
-
-    @property
-    def outlier(self) -> float:
-        """In coloured noise one unlucky sample brings its neighbours along, so it must be further out."""
-        return _OUTLIER + _OUTLIER_PER_COLOUR * self.colour
-
-    def beyond(self, deviation: Floats, allowed: Floats) -> Floats:
-        """In sigmas. Skew can excuse an excess, but is no evidence of health."""
-        excess = deviation - allowed
-        return np.asarray(np.maximum(excess - self.skew, np.minimum(excess, 0.0)) / self.noise)
 
 
 def examine(excerpt: Excerpt, index: int, own: int) -> Violation | None:
@@ -134,18 +73,18 @@ def _shift(
         return None
     if excess[-needed:].min() > samples.outlier * (1.1 if learnt else 1.0):
         return needed, float(excess[-needed:].mean() * np.sqrt(needed))
-    windows = WINDOWS[(needed <= WINDOWS) & (samples.count - learnt * _FEWEST_IN_BASELINE >= WINDOWS)]
+    windows = WINDOWS[(needed <= WINDOWS) & (samples.count - learnt * FEWEST_IN_BASELINE >= WINDOWS)]
     if not len(windows) or excess[-1] < -1:
         return None
-    capped = np.clip(excess[::-1], -_CAP, _CAP)
-    # An inrush may fill any stretch shorter than `needed`, and must not vet a fault by itself.
+    # Gross errors that did not last long enough for the test above are inrush, and count for nothing.
+    capped = np.where(excess > 2 * samples.outlier, 0.0, np.clip(excess, -_CAP, _CAP))[::-1]
     means = np.cumsum(capped)[windows - 1] / windows
     lasting = np.cumsum(capped > 0.5)[windows - 1] >= np.maximum(needed, windows // 2)
     variance = averaging_penalty(samples.colour, windows.astype(float)) / windows
     if learnt and samples.centre is not None:
         offsets = np.clip(sign * (samples.sums - samples.centre) / samples.noise, -3, 3) * samples.firm
         # The start of a drift lies before its best window, and must stay out of the baseline.
-        last_older = np.maximum(samples.count - 2 * windows, np.minimum(samples.count - windows, _RECENT)) - 1
+        last_older = np.maximum(samples.count - 2 * windows, np.minimum(samples.count - windows, RECENT)) - 1
         older = np.maximum(np.cumsum(samples.firm)[last_older], 1).astype(float)
         means -= np.cumsum(offsets)[last_older] / older
         variance += averaging_penalty(samples.colour, older) / older
@@ -158,22 +97,25 @@ def _scatter(samples: Samples, excess: Floats, needed: int, own: int) -> Violati
     """Many outliers, or a variance far above the declared one, whatever the mean does."""
     window = max(_SCATTER_WINDOW, 2 * needed)
     wanted = max(_OUTLIERS_TO_VET, needed + 1)
+    span = max(_VARIANCE_WINDOW, 5 * needed)
     outliers = np.flatnonzero(excess > samples.outlier)
     outliers = outliers[outliers >= samples.count - window]
     if len(outliers) >= wanted and outliers[-1] >= samples.count - 2:
         start, statistic, threshold = int(outliers[0]), float(len(outliers)), float(wanted)
-    elif samples.count >= _VARIANCE_WINDOW:
-        scaled = np.clip(excess[-_VARIANCE_WINDOW:] * samples.noise / samples.declared_noise, 0, _OUTLIER)
+    elif samples.count >= span:
+        scaled = np.clip(excess[-span:] * samples.noise / samples.declared_noise, 0, OUTLIER)
         start, statistic = (
-            samples.count - _VARIANCE_WINDOW + int((scaled > 2.5).argmax()),
+            samples.count - span + int((scaled > 2.5).argmax()),
             float(np.mean(scaled**2)),
         )
-        threshold = _VARIANCE_RATIO * float(averaging_penalty(samples.colour**2, _VARIANCE_WINDOW)) ** 0.75
-        if statistic <= threshold or scaled[-4:].max() < 2:
+        threshold = _VARIANCE_RATIO * float(averaging_penalty(samples.colour**2, span)) ** 0.75
+        # A step also raises the variance, but leaves each sample close to the last.
+        rough = median(np.abs(np.diff(samples.sums[-RECENT:]))) > _ROUGH * samples.declared_noise
+        if statistic <= threshold or not rough:
             return None
     else:
         return None
-    onset, time, span = int(samples.frames[start]), float(samples.times[start]), samples.count - start
+    onset, time, length = int(samples.frames[start]), float(samples.times[start]), samples.count - start
     return Violation(
         own,
         True,
@@ -183,7 +125,7 @@ def _scatter(samples: Samples, excess: Floats, needed: int, own: int) -> Violati
         True,
         statistic,
         threshold,
-        span,
+        length,
         _trace(samples, excess),
     )
 
@@ -200,7 +142,7 @@ def _violation(
     confirmed: bool,
 ) -> Violation:
     recent = sign * median(samples.sums[-window:])
-    earlier = sign * median(samples.sums[:-window][-2 * _RECENT :])
+    earlier = sign * median(samples.sums[:-window][-2 * RECENT :])
     step, explained = recent - earlier, 0.5 * (recent - sign * reference)
     sudden = samples.count - window >= FEWEST_FRAMES and step > max(explained, samples.noise)
     base = earlier if sudden else 0.0
@@ -226,12 +168,12 @@ def _violation(
 
 def _trace(samples: Samples, excess: Floats) -> list[tuple[float, float]]:
     """The statistic of the shortest window, sample by sample."""
-    scores = np.convolve(np.maximum(excess[-_RECENT:], 0), np.ones(FEWEST_FRAMES))[
-        : min(samples.count, _RECENT)
+    scores = np.convolve(np.maximum(excess[-RECENT:], 0), np.ones(FEWEST_FRAMES))[
+        : min(samples.count, RECENT)
     ]
     return list(
         zip(
-            samples.times[-_RECENT:].tolist(),
+            samples.times[-RECENT:].tolist(),
             np.round(scores / np.sqrt(FEWEST_FRAMES), 2).tolist(),
             strict=True,
         )

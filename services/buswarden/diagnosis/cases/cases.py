@@ -8,11 +8,11 @@ from buswarden.diagnosis.bank.bank import Verdict
 from buswarden.diagnosis.bank.scene import Witnesses
 from buswarden.diagnosis.cases import review
 from buswarden.diagnosis.cases.case import Case
-from buswarden.diagnosis.cases.position import SwitchWatch
 from buswarden.diagnosis.cases.readout import Readout
 from buswarden.diagnosis.cases.recovery import HEALTHY_SIGMAS
 from buswarden.diagnosis.cases.row_watch import LawWatch, UnexplainedWatch
 from buswarden.diagnosis.cases.sensor_watch import SensorWatch
+from buswarden.diagnosis.cases.switch_watch import SwitchWatch
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, Finding, leader_of, ranked
 from buswarden.diagnosis.verdicts.ledger import Key, Ledger
@@ -192,7 +192,7 @@ class Cases:
         if leader.kind.startswith("switch_"):
             switch = model.circuit.switch_index[leader.location]
             model.stuck[switch] = Position.OPEN if leader.kind == "switch_stuck_open" else Position.CLOSED
-            case.watch = SwitchWatch(model, leader, switch)
+            case.watch = SwitchWatch(model, leader, switch, case.onset)
             return
         sudden = case.verdict is None or case.verdict.lead.sudden
         model.relaxed.update((row, *case.also_relax))

@@ -6,12 +6,11 @@ from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.model.excerpt import excerpt_of_row
 from buswarden.diagnosis.model.history import column_medians
 from buswarden.diagnosis.model.model import Model
-from buswarden.diagnosis.verdicts.findings import Explanation
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.network.circuit import Position
 
 # Log-odds.
-CERTAIN, _BY_RATINGS, _STILL_CHARGED, _MOVED = 10.0, 2.0, 2.5, 3.5
+CERTAIN, BY_RATINGS, _STILL_CHARGED, _MOVED = 10.0, 2.0, 2.5, 3.5
 _SIGMAS, _JUMP_SIGMAS = 4.0, 6.0
 
 
@@ -61,7 +60,7 @@ def _broken(model: Model, row: int) -> float | None:
     beyond = (np.abs(excerpt.sums) - excerpt.bound - excerpt.slack > _SIGMAS * excerpt.noise)[usable, 0]
     by_ratings = bool(model.rows.soft[excerpt.columns].any())
     if beyond.all():
-        return _BY_RATINGS if by_ratings else CERTAIN
+        return BY_RATINGS if by_ratings else CERTAIN
     return None if beyond.any() or by_ratings else 0.0
 
 
@@ -71,26 +70,3 @@ def _only_feed(model: Model, switch: int) -> bool:
     positions[switch] = Position.OPEN
     supplied = model.network.connectivity.islands(positions, model.enabled).supplied
     return not supplied[model.circuit.switch_nodes[switch]].all()
-
-
-class SwitchWatch:
-    """A stuck switch is repaired when it is seen in the position that it could not reach."""
-
-    def __init__(self, model: Model, explanation: Explanation, switch: int) -> None:
-        self._model, self.explanation, self._switch = model, explanation, switch
-        self._sign = 1.0 if explanation.kind == "switch_stuck_closed" else -1.0
-        self._odds = CERTAIN
-        self._frames = 0
-
-    def is_repaired(self, *, doubted: bool) -> bool:
-        self._frames += 1
-        self._odds = self._sign * closed_odds(self._model, self._switch, 0.0)
-        return self._frames > FEWEST_FRAMES and (self._odds <= -_BY_RATINGS or (doubted and self._odds <= 0))
-
-    def statistic(self) -> float | None:
-        network = self._model.network
-        row = network.gap_rows if self._sign > 0 else network.contact_rows
-        excerpt = excerpt_of_row(self._model, int(row[self._switch]), 1)
-        if excerpt is None or np.isnan(excerpt.sums[0, 0]):
-            return None
-        return max(float(((np.abs(excerpt.sums) - excerpt.bound - excerpt.slack) / excerpt.noise)[0, 0]), 0.0)

@@ -20,23 +20,30 @@ def is_quiet(readout: Readout, count: int = _FEWEST) -> bool:
     return abs(_mean_error(recent)) <= recent[-1].tolerance + 3 * readout.noise_of_mean(count)
 
 
-def has_recovered(readout: Readout, expected: float) -> bool:
+def has_stepped_back(readout: Readout, expected: float) -> bool:
     """Whether the error has gone although the fault, were it still there, would show as `expected`."""
-    size, latest = abs(expected), readout.samples[-1]
-    if (
-        not size
-        or not looks_healthy(readout, latest)
-        or (not readout.original and size < 2 * latest.tolerance)
-    ):
+    if not _could_tell(readout, size := abs(expected)):
         return False
     count = max(_FEWEST, ceil((2 * HEALTHY_SIGMAS * readout.noise_of_mean(_MOST) / size) ** 2 * _MOST))
-    if count <= _MOST and is_quiet(readout, count) and abs(_mean_error(readout.recent(count))) < size / 2:
+    return count <= _MOST and is_quiet(readout, count) and abs(_mean_error(readout.recent(count))) < size / 2
+
+
+def has_recovered(readout: Readout, expected: float) -> bool:
+    """Also true of a fault that fades, or was never far outside the tolerance, and so has no step to find."""
+    if has_stepped_back(readout, expected):
         return True
-    # A fault that fades, or was never far outside the tolerance, has no step back to find.
-    margin = readout.noise_of_mean(_FADED)
-    level = abs(_mean_error(readout.recent(_FADED)))
-    return is_quiet(readout, _FADED) and level < min(
-        latest.tolerance + margin, 0.8 * size - HEALTHY_SIGMAS * margin
+    if not _could_tell(readout, abs(expected)) or not is_quiet(readout, _FADED):
+        return False
+    margin, level = readout.noise_of_mean(_FADED), abs(_mean_error(readout.recent(_FADED)))
+    return level < min(readout.samples[-1].tolerance + margin, 0.8 * abs(expected) - HEALTHY_SIGMAS * margin)
+
+
+def _could_tell(readout: Readout, size: float) -> bool:
+    latest = readout.samples[-1]
+    return (
+        size > readout.noise / 100
+        and looks_healthy(readout, latest)
+        and (readout.original or size >= 2 * latest.tolerance)
     )
 
 

@@ -14,7 +14,7 @@ _OWNER = "converter"
 # Shares of the nominal or rated voltage.
 _SOUND_INPUT, _SAGGING, _BELOW_ITS_OWN = 0.85, 0.96, 0.98
 _IDLE_SIGMAS, _GIVING_SIGMAS = 4.0, 8.0
-_UNSEEN_SWITCH, _SEEN_SWITCH, _LONE_SENSOR = -1.5, -5.0, -2.0
+_UNSEEN_SWITCH, _SEEN_SWITCH, _LONE_SENSOR = -1.5, -4.0, -2.0
 
 
 class ConverterCheck:

@@ -12,7 +12,7 @@ from buswarden.network.ratings import conductance
 from buswarden.network.rows import AMPERES
 
 # Log-odds against the gauge itself being wrong.
-_STOPPED, _CHANGED, _UNCHANGED = 4.0, 2.0, -5.0
+_STOPPED, _CHANGED, _UNCHANGED = 4.0, 2.0, -6.0
 _SECONDS_TO_NOTICE, _SIGMAS = 6.0, 5.0
 
 

@@ -11,8 +11,8 @@ from buswarden.diagnosis.verdicts.findings import Explanation, figure
 from buswarden.network.circuit import Position, Terminal
 from buswarden.network.rows import AMPERES
 
-_PRIOR = -1.0
-_POSITION_SENSOR_TOO = -2.0
+_PRIOR = -0.5
+_POSITION_SENSOR_TOO = -1.0
 """A sensor of the real position would have to have failed as well."""
 _SIZEABLE_SIGMAS = 30.0
 _NOTHING_FELL, _NOTHING_TO_CONDUCT = -6.0, -12.0

@@ -5,6 +5,7 @@ from math import ceil
 
 import numpy as np
 
+from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.network.arrays import Floats
 from buswarden.network.islands import Islands
@@ -88,8 +89,7 @@ class Discharge:
             if (charged := recent & (ceiling > _DRAINED * nominal)).any():
                 unsteady |= np.isin(self._label, self._dead[charged])
         if len(self.draining):
-            unsteady[self.draining] |= (
-                volts[self.draining] > 3 * _DRAINED * self._circuit.nominal[self.draining]
-            )
+            shares = volts[self.draining] / self._circuit.nominal[self.draining]
+            unsteady[self.draining] |= (shares > 3 * _DRAINED) & (shares < LIVE)
         if unsteady.any():
             slack[self._balances[unsteady[self._balance_nodes]]] = SUSPENDED

@@ -6,7 +6,7 @@ from math import exp
 from buswarden.messages.events import Evidence, FaultKind, Layer, Severity
 
 # The two runners-up are named while they are at all credible; more, only when they rival the leader.
-_CREDIBLE, _ALWAYS_NAMED, _RIVAL, _MOST_NAMED = 0.01, 2, 0.1, 12
+_CREDIBLE, _ALWAYS_NAMED, _RIVAL, _MOST_NAMED = 0.005, 2, 0.1, 12
 _CRITICAL: frozenset[FaultKind] = frozenset(
     {
         "short_circuit",
