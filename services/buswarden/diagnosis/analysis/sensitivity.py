@@ -3,7 +3,7 @@
 import numpy as np
 
 from buswarden.diagnosis.analysis.operating_point import OperatingPoint
-from buswarden.diagnosis.bank.violations import WINDOWS, THRESHOLD
+from buswarden.diagnosis.bank.violations import THRESHOLD, WINDOWS
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
