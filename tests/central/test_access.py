@@ -16,7 +16,7 @@ ACKNOWLEDGE = "/api/v1/faults/none/acknowledge"
 WRITES = [
     (method, path.replace("{id}", "none"))
     for path, operations in build_app().openapi()["paths"].items()
-    for method in operations.keys() - {"get"}
+    for method in sorted(operations.keys() - {"get"})
 ]
 
 
