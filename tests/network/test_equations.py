@@ -9,8 +9,8 @@ import pytest
 
 from buswarden.network.admittance import admittance
 from buswarden.network.flow import load_flow
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
-from buswarden.network.rows import Law
 from support.diagnosis import system, wire
 from support.system import program
 

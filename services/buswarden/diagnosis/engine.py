@@ -19,6 +19,7 @@ from buswarden.diagnosis.checks.links import Links
 from buswarden.diagnosis.checks.reports import Reports
 from buswarden.diagnosis.checks.signals import Signals
 from buswarden.diagnosis.checks.switches import Switches
+from buswarden.diagnosis.checks.testimony import Testimony
 from buswarden.diagnosis.checks.trips import Trips
 from buswarden.diagnosis.estimator import Estimator
 from buswarden.diagnosis.intake import Intake
@@ -36,22 +37,6 @@ from buswarden.network.network import Network
 from buswarden.topology import Topology
 
 SNAPSHOT_VERSION = 1
-
-
-class Testimony:
-    """What the switches' signals and the gauges tell the filter bank."""
-
-    def __init__(self, switches: Switches, gauges: Gauges) -> None:
-        self._switches, self._gauges = switches, gauges
-
-    def reports_position(self, switch: int) -> bool:
-        return self._switches.reports_position(switch)
-
-    def position_read_since(self, switch: int, frame: int) -> bool:
-        return self._switches.position_read_since(switch, frame)
-
-    def gauges_against(self, location: str, seconds: float) -> int:
-        return self._gauges.gauges_against(location, seconds)
 
 
 class Engine:

@@ -5,7 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from buswarden.network.circuit import Form
-from buswarden.network.rows import VOLTS, Law, Rows
+from buswarden.network.laws import Law
+from buswarden.network.rows import VOLTS, Rows
 
 _CANCELLED = 1e-9
 # Only the order of pivots depends on these: how many times vaguer than a sensor each law is taken to be.

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import splu
 from buswarden.network.admittance import admittance
 from buswarden.network.arrays import Flags, Floats, Ints, product, sparse_from_dicts
 from buswarden.network.circuit import Form
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
 from buswarden.network.ratings import conductance, intake_power
-from buswarden.network.rows import Law
 
 _LEAST_DROOP, _BLEED = 1e-6, 1e-12
 _MOST_STEPS, _SETTLED = 200, 1e-11

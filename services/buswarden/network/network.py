@@ -7,8 +7,9 @@ import numpy as np
 from buswarden.network.arrays import Flags, Ints, columns_of, product
 from buswarden.network.circuit import Circuit, Position
 from buswarden.network.islands import Connectivity, Islands
+from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
-from buswarden.network.rows import Law, Rows
+from buswarden.network.rows import Rows
 from buswarden.topology import Topology
 
 # Patterns of samples and switch positions recur. The cache holds about this many rows in all.

@@ -8,7 +8,8 @@ from buswarden.diagnosis.analysis.operating_point import OperatingPoint
 from buswarden.diagnosis.analysis.thevenin import Thevenin
 from buswarden.diagnosis.hypotheses.unexplained import SYMBOLS
 from buswarden.network.circuit import Terminal
-from buswarden.network.rows import AMPERES, Law
+from buswarden.network.laws import Law
+from buswarden.network.rows import AMPERES
 
 _FLOWING_SIGMAS = 4.0
 DEAD, IDLE = "it is not live", "no current flows there"

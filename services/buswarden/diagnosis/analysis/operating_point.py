@@ -9,8 +9,8 @@ from buswarden.diagnosis.model.model import Model
 from buswarden.errors import InputError
 from buswarden.network.arrays import Floats, Sparse, sparse_from_dicts
 from buswarden.network.flow import load_flow
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
-from buswarden.network.rows import Law
 from buswarden.suggestions import did_you_mean, quote
 from buswarden.topology import Topology
 

@@ -11,8 +11,8 @@ from buswarden.diagnosis.model.history import column_means, column_medians, medi
 from buswarden.diagnosis.model.model import Model
 from buswarden.filters.consistency import averaging_penalty
 from buswarden.network.arrays import Flags, Floats, Ints, columns_of, entries
+from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
-from buswarden.network.rows import Law
 
 _LONGEST_WINDOW, _FEWEST_BEFORE = 28, 3
 # Between two moments, offsets and loads use only a part of the range that they are allowed.

@@ -7,7 +7,7 @@ from buswarden.diagnosis.model.history import median
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import consistency
 from buswarden.network.arrays import Floats
-from buswarden.network.rows import Law
+from buswarden.network.laws import Law
 
 OUTLIER, _OUTLIER_PER_COLOUR = 4.0, 2.5
 FEWEST_IN_BASELINE, RECENT = 5, 16

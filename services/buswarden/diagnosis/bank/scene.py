@@ -11,8 +11,8 @@ from buswarden.diagnosis.model.history import column_means, median
 from buswarden.diagnosis.model.model import Model
 from buswarden.network.arrays import Floats, Ints, entries
 from buswarden.network.circuit import Form
+from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
-from buswarden.network.rows import Law
 
 _SAMPLES_JUST_BEFORE = 6
 

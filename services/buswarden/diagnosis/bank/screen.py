@@ -5,8 +5,8 @@ import numpy as np
 from buswarden.diagnosis.model.history import SUSPENDED, column_medians
 from buswarden.diagnosis.model.model import Model
 from buswarden.network.arrays import Floats, Ints, product, with_data
+from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
-from buswarden.network.rows import Law
 
 # In sigmas of one sample.
 _SPIKE, _DRAG, _LARGEST_STEP, _THRESHOLD = 5.0, 0.75, 4.0, 9.0

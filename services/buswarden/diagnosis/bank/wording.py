@@ -3,8 +3,8 @@
 from buswarden.diagnosis.bank.violations import Violation
 from buswarden.messages.events import Evidence
 from buswarden.network.arrays import entries
+from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
-from buswarden.network.rows import Law
 
 _CLAIMS = {
     Law.SENSOR: "{} agrees with the other readings of the same quantity",

@@ -13,8 +13,9 @@ from buswarden.diagnosis.calibration.settings import Estimate, Settings, rounded
 from buswarden.diagnosis.calibration.stretches import Cutter, Frame
 from buswarden.errors import InputError
 from buswarden.network.circuit import Circuit
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
-from buswarden.network.rows import Law, Rows
+from buswarden.network.rows import Rows
 from buswarden.suggestions import counted, quote, some
 from buswarden.topology import Topology
 from buswarden.topology.calibration import Calibration, Measured, apply

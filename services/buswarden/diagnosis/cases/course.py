@@ -101,12 +101,16 @@ def _steady_course(ages: Floats, errors: Floats, truth: Floats, noise: float, to
         slope = float(centred[inner] @ errors[inner] / max(float(centred[inner] @ centred[inner]), 1e-300))
         ratio = float(truth @ errors / max(float(truth @ truth), 1e-300))
         shapes: list[tuple[FaultKind, float, Floats]] = [
-            ("sensor_scale", ratio, ratio * truth),
             ("sensor_drift", slope, errors[inner].mean() + slope * centred),
         ]
+        # The truth is known through the same noise as the error, which alone would make them move together.
+        if np.ptp(truth) > 2 * _SIGMAS * noise:
+            shapes.insert(0, ("sensor_scale", ratio, ratio * truth))
         for name, parameter, shape in shapes:
             misfit = float(((errors - shape) ** 2).sum())
-            if misfit < to_beat and np.ptp(shape) > max(_SHARE_OF_ITSELF * abs(offset), tolerance / 4):
+            # A bias moves a little with the operating point, which over time can pass for a slope.
+            least = max(tolerance / 4, _SHARE_OF_ITSELF * abs(offset) if name == "sensor_drift" else 0.0)
+            if misfit < to_beat and np.ptp(shape) > least:
                 kind, size, fitted, to_beat = name, parameter, shape, misfit - 4 * noise**2
     strayed = (errors - fitted)[-_FEWEST_FOR_A_TREND:]
     limit = _SIGMAS * noise + tolerance + 0.05 * abs(float(fitted[-1]))

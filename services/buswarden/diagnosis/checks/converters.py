@@ -8,7 +8,8 @@ from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, Finding, figure, observed
 from buswarden.diagnosis.verdicts.ledger import Ledger
 from buswarden.diagnosis.verdicts.persistence import Persistence, frames_to_vet
-from buswarden.network.rows import AMPERES, Law
+from buswarden.network.laws import Law
+from buswarden.network.rows import AMPERES
 
 _OWNER = "converter"
 # Shares of the nominal or rated voltage.

@@ -11,7 +11,7 @@ from buswarden.diagnosis.verdicts.ledger import Ledger
 from buswarden.diagnosis.verdicts.persistence import Persistence
 from buswarden.messages.events import Severity
 from buswarden.network.arrays import Floats
-from buswarden.network.rows import Law
+from buswarden.network.laws import Law
 from buswarden.topology.sensors import Band
 
 _OWNER = "limit"

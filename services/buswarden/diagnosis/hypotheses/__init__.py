@@ -17,7 +17,7 @@ from buswarden.diagnosis.hypotheses import (
     unexplained,
 )
 from buswarden.diagnosis.verdicts.findings import Explanation
-from buswarden.network.rows import Law
+from buswarden.network.laws import Law
 
 Hypothesis = Callable[[Scene, int, float, float], Iterable[Explanation]]
 """From a scene, a row, its error and that error's sigma."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from buswarden.diagnosis.bank.scene import Scene
 from buswarden.diagnosis.verdicts.findings import Explanation, figure
-from buswarden.network.rows import Law
+from buswarden.network.laws import Law
 
 _ON_A_LINE, _ON_A_BAR, _CREEPING = -0.3, -1.5, -1.5
 _LEAST_VOLTAGE = 0.15

@@ -9,8 +9,9 @@ from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.network.arrays import Floats
 from buswarden.network.islands import Islands
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
-from buswarden.network.rows import VOLTS, Law
+from buswarden.network.rows import VOLTS
 
 # Shares of the nominal voltage.
 _JUST_CUT_OFF, _SETTLED, _ALWAYS_ALLOWED, _MOVING = 1.3, 0.1, 0.015, 0.02

@@ -5,8 +5,9 @@ import numpy as np
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.network import ratings
 from buswarden.network.arrays import Flags, Floats, sparse_from_dicts
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
-from buswarden.network.rows import AMPERES, VOLTS, Law, Rows
+from buswarden.network.rows import AMPERES, VOLTS, Rows
 
 LIVE = 0.7
 """The share of its nominal voltage above which a node counts as powered."""

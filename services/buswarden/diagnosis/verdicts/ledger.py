@@ -2,17 +2,16 @@
 
 from copy import deepcopy
 from dataclasses import asdict, dataclass
-from math import isfinite
 from typing import Any
 
-from buswarden.diagnosis.verdicts.findings import Explanation, Finding, family, ranked, severity_of
+from buswarden.diagnosis.verdicts.faults import continuing, fault_of, is_news, named_locations
+from buswarden.diagnosis.verdicts.findings import Explanation, Finding, family
 from buswarden.messages.events import Event, Fault, Probe
 
 Key = tuple[str, str]
 """The check that owns a record, and its own name for it."""
 
 _SAME_FAULT_WITHIN = 60.0
-_NEWSWORTHY_SIZE, _NEWSWORTHY_CONFIDENCE, _SECONDS_BETWEEN_RESIZES = 0.1, 0.2, 5.0
 
 
 @dataclass(slots=True)
@@ -51,19 +50,21 @@ class Ledger:
 
     def names(self, location: str) -> bool:
         """Whether a vetted fault names this location, first or as an alternative."""
-        return any(record.vetted and location in _locations(record.fault) for record in self.records.values())
+        return any(
+            record.vetted and location in named_locations(record.fault) for record in self.records.values()
+        )
 
     def suspect(self, key: Key, finding: Finding) -> None:
         if key in self.records:
             return
-        fault = _describe(finding)
+        fault = fault_of(finding)
         # A fault that returns takes up its old id when vetted; a suspicion would need another.
         if self._lately_cleared(fault) is None and self._suspicion_of(fault) is None:
             self._publish("suspected", key, fault | {"id": self._new_id()}, finding)
 
     def vet(self, key: Key, finding: Finding, *, suspected_as: Key | None = None) -> None:
         """Vet the finding, or revise it if it is vetted and has changed enough to be news."""
-        fault = _describe(finding)
+        fault = fault_of(finding)
         if (
             not finding.yields
             and not (key in self.records and self.records[key].vetted)
@@ -73,9 +74,9 @@ class Ledger:
             self.hand_over(told, key)
         record = self.records.get(key)
         if record and record.vetted:
-            fault = _continuing(fault, record.fault)
+            fault = continuing(fault, record.fault)
             record.finding = finding
-            if _is_news(record.fault, fault, self.time - record.published_at):
+            if is_news(record.fault, fault, self.time - record.published_at):
                 self._publish("revised", key, fault, finding)
             return
         earlier = self._suspicion_of(fault) or (suspected_as if suspected_as in self.records else key)
@@ -84,7 +85,7 @@ class Ledger:
             del self._cleared[family(fault["kind"]), fault["location"]]
             fault |= {"id": returning[1], "occurrences": returning[2]}
         elif suspicion := self.records.pop(earlier, None):
-            fault = _continuing(fault, suspicion.fault)
+            fault = continuing(fault, suspicion.fault)
         else:
             fault["id"] = self._new_id()
         self.withdraw(key)
@@ -177,59 +178,3 @@ class Ledger:
         self._events.append(
             {"seq": self._sequence, "time": self.time, "event": event, "fault": deepcopy(fault)}
         )
-
-
-def _describe(finding: Finding) -> Fault:
-    named = ranked(finding.explanations)
-    leader, confidence = named[0]
-    return {
-        "id": "",
-        "kind": leader.kind,
-        "location": leader.location,
-        "unit": leader.unit,
-        "size": float(f"{leader.size:.4g}") if leader.size is not None and isfinite(leader.size) else None,
-        "severity": finding.severity or severity_of([explanation for explanation, _ in named]),
-        "confidence": _share(confidence),
-        "detected_at": finding.detected_at,
-        "vetted_at": None,
-        "acknowledged": False,
-        "alternatives": [
-            {"kind": e.kind, "location": e.location, "confidence": _share(p)} for e, p in named[1:]
-        ],
-        "summary": leader.summary,
-        "evidence": finding.evidence,
-        "layer": finding.layer,
-        "occurrences": 0,
-        "advice": finding.advice,
-    }
-
-
-def _share(probability: float) -> float:
-    """Rounded down, so that the shares never add up to more than one."""
-    return int(probability * 1000 + 1e-9) / 1000
-
-
-def _continuing(fault: Fault, earlier: Fault) -> Fault:
-    return fault | {
-        "id": earlier["id"],
-        "detected_at": min(earlier["detected_at"], fault["detected_at"]),
-        "vetted_at": earlier["vetted_at"],
-        "layer": earlier["layer"] if fault["layer"] == "central" else fault["layer"],
-        "occurrences": earlier["occurrences"],
-    }
-
-
-def _locations(fault: Fault) -> list[str]:
-    return [fault["location"], *(alternative["location"] for alternative in fault["alternatives"])]
-
-
-def _is_news(old: Fault, new: Fault, age: float) -> bool:
-    def gist(fault: Fault) -> tuple[object, ...]:
-        return fault["kind"], fault["location"], sorted(_locations(fault)), fault["severity"], fault["advice"]
-
-    if gist(old) != gist(new):
-        return True
-    before, after = old["size"] or 0.0, new["size"] or 0.0
-    resized = abs(after - before) > _NEWSWORTHY_SIZE * min(abs(before), abs(after))
-    swayed = abs(new["confidence"] - old["confidence"]) > _NEWSWORTHY_CONFIDENCE
-    return (resized or swayed) and abs(age) >= _SECONDS_BETWEEN_RESIZES
