@@ -203,3 +203,15 @@ def test_at_ten_frames_a_second_a_step_is_not_mistaken_for_scatter(seed):
     assert not [event for event in watched.run(10) if event["event"] == "vetted"]
     watched.run(20)
     assert watched.said("vetted") == [("sensor_bias", "BAR.IN.VOUT")]
+
+
+def test_ceaseless_switching_elsewhere_does_not_keep_an_ambiguous_fault_from_clearing():
+    watched = settled()
+    watched.plant.inject("sensor_bias", "BCDU1-1.OUT.I", 6)
+    watched.run(5)
+    assert watched.fault["alternatives"]
+    watched.plant.remove()
+    for action in ("open", "close") * 15:
+        watched.plant.command("PDU2-2.RPC1", action)
+        watched.run(1)
+    assert watched.active == []

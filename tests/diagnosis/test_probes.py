@@ -117,3 +117,16 @@ def test_a_leak_that_a_probe_has_cut_off_stays_cut_off():
     assert watched.commands == [("open", "BAR.SPARE")]
     assert "re-energise" in probes(watched)[-1]["note"]
     assert watched.active == [("high_impedance_short", "BAR.SPARE--OUTLET.IN")]
+
+
+def test_at_dusk_a_battery_that_is_still_charging_is_left_alone():
+    watched = settled(probe=True)
+    watched.plant.set_sun(0, ramp=60)
+    charging = watched.plant.truth.port("BCDU1-1.OUT").current
+    while watched.plant.truth.port("BCDU1-1.OUT").current < 0.95 * charging:
+        watched.run(1)
+    watched.plant.inject(*LOOKALIKES[1])
+    for _ in range(60):
+        watched.run(1)
+        assert all(watched.plant.truth.powered.values())
+    assert watched.commands == []

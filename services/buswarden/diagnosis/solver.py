@@ -22,9 +22,8 @@ class Solver:
         rows, self._solution = relations.rows, relations.solution
         self._rows, self.blind = rows, np.flatnonzero(~relations.observable)
         self._parity = relations.matrix[np.flatnonzero(relations.magnitude @ rows.soft.astype(float) == 0)]
-        self._weighted: Sparse = with_data(
-            self._parity, self._parity.data * rows.doubt[self._parity.indices] ** 2
-        ).T.tocsr()
+        weighted = self._parity.data * rows.doubt[self._parity.indices] ** 2
+        self._weighted: Sparse = with_data(self._parity, weighted).T.tocsr()
         covariance = (self._parity @ self._weighted).tocsc()
         options = {"SymmetricMode": True}
         self._factor = (

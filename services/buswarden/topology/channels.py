@@ -40,6 +40,11 @@ class Channel:
     """Fault locations of the loads that a gauge watches."""
 
     @property
+    def is_coarse(self) -> bool:
+        """Whether its steps are large enough for a healthy sensor to repeat itself often."""
+        return self.resolution > self.noise / 10
+
+    @property
     def optional(self) -> bool:
         """Whether a healthy system may never send it."""
         return self.quantity == "ENABLED"

@@ -47,6 +47,10 @@ class Readout:
     def recent(self, count: int) -> list[Sample]:
         return [self.samples[-back] for back in range(min(count, len(self.samples)), 0, -1)]
 
+    def keep_only(self, count: int) -> None:
+        """The fault has changed its course, so the earlier samples say nothing of it."""
+        self.samples, self.creep = deque(self.recent(count), maxlen=_SAMPLES_KEPT), []
+
     def noise_of_mean(self, count: int) -> float:
         penalty = float(averaging_penalty(self._colour, count)) if self._colour else 1.0
         return float(self.noise * (penalty / count) ** 0.5)

@@ -9,25 +9,56 @@ from buswarden.diagnosis.bank.violations import Violation
 from buswarden.diagnosis.cases.case import Case
 from buswarden.diagnosis.cases.drive import drive, expected_error
 from buswarden.diagnosis.cases.readout import Readout
+from buswarden.diagnosis.cases.row_watch import LawWatch
+from buswarden.diagnosis.cases.sensor_watch import SensorWatch
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, ranked
+from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.network.relations import Relations
 
 _REFUTED = 16.0
 """Chi-squared by which an explanation must trail the best to be struck off."""
 _SIZE_DOUBT, _DRIVES_KEPT = 0.15, 24
+_SECOND_LOOKS, _SURE, _LONGEST_WAIT = (2, 5, 9, 16, 24), 0.9, 8
 _STEADY_SIZE = ("sensor_bias", "high_impedance_short", "line_resistance", "load_failure")
+
+
+def awaits_new_frames(model: Model, case: Case) -> bool:
+    """Whether a switch has moved since the explanations were weighed, so that they are about to be again."""
+    return (
+        len(case.finding.explanations) > 1 and not case.moves_a_switch and case.weighed_in < model.switched_at
+    )
+
+
+def review(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+    """The explanations that this frame leaves standing; the very same list if it changes nothing."""
+    old = case.finding.explanations
+    if (kept := _by_gauges(model, witnesses, case)) is not old or case.moves_a_switch:
+        return kept
+    if awaits_new_frames(model, case):
+        case.waited += 1
+        settled = model.frame - model.switched_at + 1 >= FEWEST_FRAMES * model.stride
+        # In a large system something may always be switching, and the fault must still be watched.
+        if settled or case.waited > _LONGEST_WAIT * model.stride:
+            case.weighed_in, case.waited = model.switched_at + _LONGEST_WAIT * (not settled), 0
+        return _in_new_configuration(model, witnesses, case) if settled else old
+    age, rest = divmod(model.frame - case.opened, model.stride)
+    if not rest and age in _SECOND_LOOKS and ranked(old)[0][1] < _SURE:
+        return _with_more_frames(model, witnesses, case)
+    if (kept := _by_course(case)) is old and isinstance(case.watch, LawWatch | SensorWatch):
+        return _by_operating_point(model, case, case.watch.readout)
+    return kept
 
 
 def _without(model: Model, case: Case) -> Relations:
     """The relations as they would be if this fault had not been vetted."""
-    wanted, row = model.wanted.copy(), case.finding.explanations[0].row
+    wanted, row = model.wanted.copy(), case.leader.row
     if row is not None and model.relaxed[row] == 1:
         wanted[row] = model.unrelaxed[row]
     return model.network.relations(wanted)
 
 
-def with_more_frames(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+def _with_more_frames(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
     """Weigh the onset again. A small fault is vetted before it can be pinned down."""
     old = case.finding.explanations
     if case.verdict is None or model.switched_at > case.verdict.lead.onset:
@@ -43,7 +74,7 @@ def with_more_frames(model: Model, witnesses: Witnesses, case: Case) -> list[Exp
     return new if sharper else old
 
 
-def in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+def _in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
     """Strike off what the frames since the last switching contradict. This is how a probe is read."""
     old = case.finding.explanations
     rows = np.array(sorted({e.row for e in old if e.row is not None}), dtype=np.intp)
@@ -71,7 +102,7 @@ def in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> list
     return _survivors(old, misfits)
 
 
-def by_operating_point(model: Model, case: Case, readout: Readout) -> list[Explanation]:
+def _by_operating_point(model: Model, case: Case, readout: Readout) -> list[Explanation]:
     """A bias stays put while a leak follows the voltage and a resistance the current."""
     old = case.finding.explanations
     if not readout.observe():
@@ -90,13 +121,13 @@ def by_operating_point(model: Model, case: Case, readout: Readout) -> list[Expla
     return _survivors(old, misfits.tolist()) if misfits.min() < 2 * len(errors) else old
 
 
-def by_course(case: Case) -> list[Explanation]:
+def _by_course(case: Case) -> list[Explanation]:
     """When a reading has frozen, nothing but that sensor explains it."""
     old = case.finding.explanations
     return old[:1] if old[0].kind == "sensor_stuck" and old[0].size != 0 else old
 
 
-def by_gauges(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
+def _by_gauges(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
     """A load's gauges say whether it is the one that has stopped."""
     old, seconds = case.finding.explanations, (model.frame - case.opened) * model.period
     stopped = [_loads_stopped_by(model, explanation) for explanation in old]

@@ -59,9 +59,8 @@ class ConverterCheck:
         present, mine = dict[str, Finding](), self._ledger.owned_by(_OWNER)
         for index in np.flatnonzero(failed).tolist():
             unit = converters.units[index].id
-            sources = model.network.rests_on(
-                model.relations, converters.variables[:, index].tolist()
-            ).tolist()
+            variables = converters.variables[:, index].tolist()
+            sources = model.network.rests_on(model.relations, variables).tolist()
             if doubted_rows.isdisjoint(sources) and (unit in mine or not self._ledger.names(unit)):
                 present[unit] = self._finding(index, sources)
         unknown = {

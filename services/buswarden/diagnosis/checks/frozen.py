@@ -29,7 +29,7 @@ class Frozen:
         self._predicted = np.array(
             [erf(c.resolution / (2 * sqrt(2) * n)) for c, n in zip(channels, noise, strict=True)]
         )
-        self._coarse = np.array([c.resolution > c.noise / 10 for c in channels], dtype=bool)
+        self._coarse = np.array([c.is_coarse for c in channels], dtype=bool)
         self._noiseless = [not channel.noise for channel in channels]
         self._near_zero = (rows.offset + 3 * rows.noise + rows.deadband)[: rows.sensor_count]
         self._largest_unit = int(np.bincount(self._unit_of, minlength=1).max())

@@ -1,37 +1,17 @@
-"""Where each switch is, and who is wrong when its command and its position sensor disagree."""
-
-from dataclasses import dataclass
+"""Where each switch is, going by its signals."""
 
 import numpy as np
 
-from buswarden.diagnosis.cases.position import closed_odds, moved_odds
+from buswarden.diagnosis.checks.dispute import Dispute
 from buswarden.diagnosis.checks.signals import UNKNOWN, Signals
 from buswarden.diagnosis.model.model import Model
-from buswarden.diagnosis.verdicts.findings import Explanation, Finding, leader_of, observed
-from buswarden.diagnosis.verdicts.ledger import Ledger
+from buswarden.diagnosis.verdicts.ledger import Key, Ledger
 from buswarden.diagnosis.verdicts.persistence import frames_to_vet
 from buswarden.network.arrays import Flags, Ints
 from buswarden.network.circuit import Position
 
 OWNER = "switch"
-_SENSOR_IS_WRONG = 3.0
-"""Log-odds from which the model goes by the command alone."""
 _FRAMES_TO_CLEAR = 2
-_WORDS = ("open", "closed")
-
-
-@dataclass(slots=True)
-class Dispute:
-    reading: int
-    frame: int
-    time: float
-    clock: float
-    before: int
-    """The position before it began."""
-    onset_odds: float | None = None
-    odds: float = 0.0
-    """Of the position sensor being right."""
-    gone_for: int = 0
 
 
 class Switches:
@@ -62,58 +42,30 @@ class Switches:
             if switch not in self.disputes and switch not in model.stuck:
                 before = int(model.positions[switch]) if self._started else Position.UNKNOWN
                 self.disputes[switch] = Dispute(
-                    int(state[switch]), model.frame, model.time, model.clock, before
+                    switch, int(state[switch]), model.frame, model.time, model.clock, before
                 )
         # A breaker whose unit has gone silent may have tripped unseen.
         unseen = (intended == UNKNOWN) | (signals.has_state & (state == UNKNOWN) & self._unit_is_silent())
         positions = np.where(disputed | unseen, Position.UNKNOWN, intended)
         positions[tripped] = np.where(state[tripped] == 0, Position.OPEN, Position.UNKNOWN)
         for switch, dispute in self.disputes.items():
-            if dispute.odds <= -_SENSOR_IS_WRONG and not tripped[switch] and not unseen[switch]:
+            if dispute.sensor_is_wrong and not tripped[switch] and not unseen[switch]:
                 positions[switch] = intended[switch]
         model.positions, model.unseen, self._started = positions, unseen & ~tripped, True
 
     def judge(self) -> bool:
         """Returns whether the model's positions need setting again."""
-        changed = False
-        for switch, dispute in list(self.disputes.items()):
-            key = OWNER, self._model.circuit.switches[switch].place
-            record, state = self._ledger.records.get(key), self._signals.state[switch]
-            standing = state == dispute.reading != self._intended[switch]
-            if state == UNKNOWN:
-                continue
-            # A fault stays while the switch is merely not asked to move.
-            latent = state == dispute.reading and record is not None and record.vetted and not record.doubted
-            dispute.gone_for = 0 if standing or latent else dispute.gone_for + 1
-            if self.tripped[switch] or dispute.gone_for >= (
-                _FRAMES_TO_CLEAR if record and record.vetted else 1
-            ):
-                if not self.tripped[switch]:
-                    self._ledger.withdraw(key)
-                self._end(switch)
-                changed = True
-            elif standing:
-                if record:
-                    record.doubted = False
-                changed |= self._weigh(switch, dispute)
-        return changed
+        before = self._beliefs()
+        for dispute in list(self.disputes.values()):
+            if self._signals.state[dispute.switch] != UNKNOWN:
+                self._follow(dispute)
+        return before != self._beliefs()
 
     def restore(self) -> None:
         for place, record in self._ledger.owned_by(OWNER).items():
-            leader, switch = leader_of(record.finding.explanations), self._model.circuit.switch_index[place]
-            sensor = next(e for e in record.finding.explanations if e.kind == "sensor_stuck")
-            odds = max(e.weight for e in record.finding.explanations if e is not sensor)
-            self.disputes[switch] = Dispute(
-                int(sensor.size or 0),
-                -(10**9),
-                record.fault["detected_at"],
-                0.0,
-                Position.UNKNOWN,
-                odds,
-                odds,
-            )
-            if leader is not sensor:
-                self._model.stuck[switch] = Position(int(sensor.size or 0))
+            switch = self._model.circuit.switch_index[place]
+            self.disputes[switch] = Dispute.restored(switch, record.finding)
+            self._believe(self.disputes[switch])
 
     def _unit_is_silent(self) -> Flags:
         model, rows = self._model, self._model.rows
@@ -121,58 +73,41 @@ class Switches:
         heard[rows.node[: rows.sensor_count][~np.isnan(model.values[: rows.sensor_count])]] = True
         return np.asarray(~heard[model.circuit.switch_nodes].any(axis=1))
 
-    def _end(self, switch: int) -> None:
-        del self.disputes[switch]
-        self._model.stuck.pop(switch, None)
+    def _beliefs(self) -> list[tuple[int, bool, Position | None]]:
+        return [
+            (switch, it.sensor_is_wrong, self._model.stuck.get(switch))
+            for switch, it in self.disputes.items()
+        ]
 
-    def _weigh(self, switch: int, dispute: Dispute) -> bool:
-        model, key = self._model, (OWNER, self._model.circuit.switches[switch].place)
-        frames, before = (
-            model.frame - dispute.frame + 1,
-            (dispute.odds <= -_SENSOR_IS_WRONG, model.stuck.get(switch)),
-        )
-        vet = frames >= self._to_vet and self._signals.state_read_since(switch, dispute.frame + 2)
-        if frames < 2 or before[0]:
-            return False
-        if vet and dispute.onset_odds is None:
-            moved = 0.0 if dispute.before == Position.UNKNOWN else moved_odds(model, switch, dispute.frame)
-            dispute.onset_odds = -moved if dispute.before == dispute.reading else moved
-        now = closed_odds(model, switch, model.clock - dispute.clock) * (1 if dispute.reading else -1)
-        # What the network has once shown clearly stands when it falls silent.
-        if now or frames <= self._to_vet:
-            dispute.odds = (dispute.onset_odds or 0.0) + now
-        finding = self._finding(switch, dispute)
-        if not vet:
-            dispute.odds = 0.0
-            self._ledger.suspect(key, finding)
-            return False
-        self._ledger.vet(key, finding)
+    def _follow(self, dispute: Dispute) -> None:
+        switch, key = dispute.switch, (OWNER, self._model.circuit.switches[dispute.switch].place)
+        record, unchanged = self._ledger.records.get(key), self._signals.state[switch] == dispute.reading
+        vetted = record is not None and record.vetted
+        standing = unchanged and self._intended[switch] != dispute.reading
+        if record and standing:
+            record.doubted = False
+        # A fault stays while the switch is merely not asked to move.
+        latent = unchanged and record is not None and vetted and not record.doubted
+        dispute.gone_for = 0 if standing or latent else dispute.gone_for + 1
+        if self.tripped[switch] or dispute.gone_for >= (_FRAMES_TO_CLEAR if vetted else 1):
+            del self.disputes[switch]
+            self._model.stuck.pop(switch, None)
+            self._ledger.withdraw(key)
+        elif standing and not dispute.sensor_is_wrong:
+            self._publish(dispute, key)
+
+    def _publish(self, dispute: Dispute, key: Key) -> None:
+        model, frames = self._model, self._model.frame - dispute.frame + 1
+        if frames >= self._to_vet and self._signals.state_read_since(dispute.switch, dispute.frame + 2):
+            dispute.weigh(model)
+            self._believe(dispute)
+            self._ledger.vet(key, dispute.finding(model, self._signals))
+        # A position sensor often lags its command by a frame.
+        elif frames > 1:
+            self._ledger.suspect(key, dispute.finding(model, self._signals))
+
+    def _believe(self, dispute: Dispute) -> None:
         if dispute.odds >= 0:
-            model.stuck[switch] = Position(dispute.reading)
+            self._model.stuck[dispute.switch] = Position(dispute.reading)
         else:
-            model.stuck.pop(switch, None)
-        return before != (dispute.odds <= -_SENSOR_IS_WRONG, model.stuck.get(switch))
-
-    def _finding(self, switch: int, dispute: Dispute) -> Finding:
-        terminal, sensor = self._model.circuit.switches[switch], self._signals.name(switch, "STATE")
-        reads, meant = _WORDS[dispute.reading], _WORDS[1 - dispute.reading]
-        stuck = Explanation(
-            "switch_stuck_closed" if dispute.reading else "switch_stuck_open",
-            terminal.place,
-            terminal.unit.id,
-            f"{terminal.place} should be {meant} but is {reads}",
-            weight=dispute.odds,
-        )
-        summary = f"{sensor} reads {reads}, but the network shows {terminal.place} {meant}, as intended"
-        misread = Explanation("sensor_stuck", sensor, terminal.unit.id, summary, float(dispute.reading))
-        channels = [
-            sensor,
-            *([self._signals.name(switch, "CMD")] if self._signals.has_command[switch] else []),
-        ]
-        evidence = [
-            observed(f"Fails: {sensor} shows the intended position", channels),
-            observed(
-                f"Log-odds from the network that {terminal.place} is really {reads}", [], dispute.odds, 0.0
-            ),
-        ]
-        return Finding([stuck, misread], dispute.time, evidence)
+            self._model.stuck.pop(dispute.switch, None)

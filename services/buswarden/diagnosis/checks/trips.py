@@ -40,9 +40,7 @@ class Trips:
         trip = self._signals.trip
         unheard = (trip == UNKNOWN) & (self._signals.state != 1)
         self._tripped = (trip == 1) | (unheard & self._tripped)
-        self._tripped[
-            [switch for switch in reported if trip[switch] == UNKNOWN and self._signals.state[switch] != 1]
-        ] = True
+        self._tripped[[switch for switch in reported if unheard[switch]]] = True
         return np.asarray(self._tripped)
 
     def judge(self, changed: bool) -> None:

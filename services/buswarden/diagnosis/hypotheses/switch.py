@@ -57,9 +57,8 @@ def energising(scene: Scene, row: int, error: float, sigma: float) -> Iterator[E
     """A section that should be dead is live: any open switch on its border may be the cause."""
     label, node = scene.model.islands.label, scene.rows[row].node
     sides = label[scene.circuit.switch_nodes] == label[node]
-    for index in np.flatnonzero(
-        (sides[:, 0] != sides[:, 1]) & (scene.model.positions == Position.OPEN)
-    ).tolist():
+    on_border = (sides[:, 0] != sides[:, 1]) & (scene.model.positions == Position.OPEN)
+    for index in np.flatnonzero(on_border).tolist():
         place = scene.circuit.switches[index].place
         summary = f"{place} should be open, but the section behind it stands at {figure(scene.volts(node))} V"
         if error > 0:

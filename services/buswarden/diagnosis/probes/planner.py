@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Plan:
     advice: str
 
 
-def current_in_doubt(model: Model, explanations: list[Explanation]) -> float:
+def _current_in_doubt(model: Model, explanations: list[Explanation]) -> float:
     return max(
         (abs(e.error) for e in explanations if e.row is not None and model.rows.dimension[e.row] == AMPERES),
         default=0.0,
@@ -37,23 +38,26 @@ def plan_probe(
     model: Model, signals: Signals, estimator: Estimator, explanations: list[Explanation], tried: set[Action]
 ) -> Generator[None, None, Plan]:
     """Yields after each costly step, so that the work is spread over frames."""
-    useful: list[tuple[int, Action]] = []
+    doubt, every_pair = _current_in_doubt(model, explanations), comb(len(explanations), 2)
+    safe: list[tuple[int, Action]] = []
+    objections: list[str] = []
     for action in [a for a in actions_near(model, signals, explanations) if a not in tried][:_MOST_ACTIONS]:
         yield
-        if pairs := _pairs_parted(model, action, explanations):
-            useful.append((pairs, action))
-            if pairs == len(explanations) * (len(explanations) - 1) // 2 and len(useful) == 1:
-                yield
-                if objection(model, action, estimator.state(), current_in_doubt(model, explanations)) is None:
-                    return _recommend(action)
-    objections = []
-    for _, action in sorted(useful, key=lambda pair: -pair[0]):
+        if not (pairs := _pairs_parted(model, action, explanations)):
+            continue
         yield
-        if (
-            reason := objection(model, action, estimator.state(), current_in_doubt(model, explanations))
-        ) is None:
+        if reason := objection(model, action, estimator.state(), doubt):
+            objections.append(f"{action} {reason}")
+        elif pairs == every_pair:
             return _recommend(action)
-        objections.append(f"{action} {reason}")
+        else:
+            safe.append((pairs, action))
+    if safe:
+        # The operating point may have moved while the others were tried.
+        best = max(safe, key=lambda option: option[0])[1]
+        if not (reason := objection(model, best, estimator.state(), doubt)):
+            return _recommend(best)
+        objections.append(f"{best} {reason}")
     return Plan(
         None, f"No safe probe: {objections[0] if objections else 'no opening or disabling would part these'}"
     )

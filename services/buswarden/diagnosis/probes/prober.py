@@ -137,11 +137,10 @@ class Prober:
         """The leak that the action has cut off, if it has."""
         model = self._model
         now = model.believed_islands.supplied
-        undone = model.network.connectivity.islands(
-            *action.configuration(model.believed_positions(), model.working(), done=False)
-        ).supplied
+        as_it_was = action.configuration(model.believed_positions(), model.working(), done=False)
+        undone = model.network.connectivity.islands(*as_it_was).supplied
         for case in self._cases.open:
-            leader = case.finding.explanations[0]
+            leader = case.leader
             if (
                 leader.kind == "high_impedance_short"
                 and leader.row is not None

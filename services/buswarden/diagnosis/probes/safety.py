@@ -4,44 +4,36 @@ from math import isnan
 
 import numpy as np
 
+from buswarden.diagnosis.model.history import column_means, median
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.probes.actions import Action
-from buswarden.network.arrays import Flags, Floats
+from buswarden.network.arrays import Flags, Floats, Ints
 from buswarden.network.circuit import Position
 from buswarden.network.flow import Flow, load_flow
-from buswarden.network.rows import AMPERES
+from buswarden.network.laws import Law
+from buswarden.network.rows import AMPERES, VOLTS
 
 _OF_TRIP_CURRENT, _OF_RATED_POWER, _LEAST_VOLTAGE = 0.8, 0.9, 0.9
 # A supply with no power rating is trusted with little more than it is seen to give.
 _UNRATED_HEADROOM, _GIVING_SIGMAS = 1.15, 6.0
+_SAMPLES_IN_A_TREND, _SAGGING = 4, 0.004
 
 
 def objection(model: Model, action: Action, state: Floats, doubt: float) -> str | None:
     """Why the action is not safe, if it is not. `doubt` is by how many amperes the estimates may be off."""
     network, circuit = model.network, model.circuit
-    # A switch in doubt must not be relied on to carry anything.
-    positions = np.where(model.believed_positions() == Position.CLOSED, Position.CLOSED, Position.OPEN)
     given = np.array(
         [sum(state[port.current] for port in circuit.outputs_of(unit)) for unit in circuit.switchable]
     )
     giving = given > _GIVING_SIGMAS * model.rows.typical_noise[AMPERES] + doubt
-    # An idle source may be a solar array in the dark.
-    dependable = model.working() & (
-        giving | np.array([unit.kind != "source" for unit in circuit.switchable], dtype=bool)
-    )
+    # Rely neither on a switch in doubt nor on an idle source, which may be a solar array in the dark.
+    positions = np.where(model.believed_positions() == Position.CLOSED, Position.CLOSED, Position.OPEN)
+    dependable = model.working() & (giving | [unit.kind != "source" for unit in circuit.switchable])
     after = action.configuration(positions, dependable)
-    fed_now = model.believed_islands.supplied
-    fed_after = network.connectivity.islands(*after).supplied
-    ever = action.configuration(model.believed_positions(), model.working())
-    could_be_fed = network.connectivity.islands(*ever).supplied
-    unaffected = fed_after == network.connectivity.islands(positions, dependable).supplied
-    for load in circuit.consumers:
-        if (
-            fed_now[load.node]
-            and not fed_after[load.node]
-            and not (could_be_fed[load.node] and unaffected[load.node] and _apart(model, action, load.node))
-        ):
-            return f"would drop {load.location}"
+    if load := _first_dropped(model, action, (positions, dependable), after):
+        return f"would drop {load}"
+    if _is_sagging(model, action):
+        return "would come while its bus is sagging"
     watts, set_points = _operating_point(model, state, given, giving)
     then = load_flow(network, positions, dependable, watts=watts, set_points=set_points)
     return _overload(
@@ -49,15 +41,39 @@ def objection(model: Model, action: Action, state: Floats, doubt: float) -> str 
     )
 
 
-def _apart(model: Model, action: Action, node: int) -> bool:
-    """Whether a load whose feed is in doubt is at least on another island than the action."""
-    circuit = model.circuit
-    acted_on = (
-        circuit.switches[action.index]
-        if action.is_switch
-        else circuit.outputs_of(circuit.switchable[action.index])[0]
+def _first_dropped(
+    model: Model, action: Action, before: tuple[Ints, Flags], after: tuple[Ints, Flags]
+) -> str | None:
+    """A load whose feed cannot be relied on even now counts only if the action could be what feeds it."""
+    islands = model.network.connectivity.islands
+    at_best = islands(*action.configuration(model.believed_positions(), model.working())).supplied
+    nearby = model.islands.label == model.islands.label[_node_of(model, action)]
+    at_risk = ~at_best | (~islands(*after).supplied & (islands(*before).supplied | nearby))
+    dropped = model.believed_islands.supplied & at_risk
+    return next((load.location for load in model.circuit.consumers if dropped[load.node]), None)
+
+
+def _is_sagging(model: Model, action: Action) -> bool:
+    """As at dusk, when a battery that is not needed yet soon will be."""
+    rows, node, label = model.rows, _node_of(model, action), model.islands.label
+    sensors = np.flatnonzero(
+        rows.of(Law.SENSOR) & (rows.dimension == VOLTS) & (label[rows.node] == label[node]) & model.wanted
     )
-    return bool(model.islands.label[node] != model.islands.label[acted_on.bus])
+    volts = model.history.values[model.history.slots(_SAMPLES_IN_A_TREND * model.stride)[:, None], sensors]
+    half = len(volts) // 2
+    return bool(
+        median(column_means(volts[:half]) - column_means(volts[half:]))
+        > _SAGGING * model.circuit.nominal[node]
+    )
+
+
+def _node_of(model: Model, action: Action) -> int:
+    circuit = model.circuit
+    return (
+        circuit.switches[action.index].bus
+        if action.is_switch
+        else circuit.outputs_of(circuit.switchable[action.index])[0].bus
+    )
 
 
 def _operating_point(
