@@ -215,3 +215,41 @@ def test_ceaseless_switching_elsewhere_does_not_keep_an_ambiguous_fault_from_cle
         watched.plant.command("PDU2-2.RPC1", action)
         watched.run(1)
     assert watched.active == []
+
+
+def test_an_equal_bias_on_its_only_witness_is_not_a_sensor_s_repair():
+    faults = [("sensor_bias", "BAT.OUT.V"), ("sensor_bias", "BAR.IN.VOUT")]
+    watched = settled(bench())
+    watched.plant.command("BAR.IN", "open")
+    watched.run(30)
+    for fault in faults:
+        watched.plant.inject(*fault, 3)
+        watched.run(15)
+    assert (watched.active, watched.said("cleared")) == (sorted(faults), [])
+    for fault in faults:
+        watched.plant.remove(*fault)
+        watched.run(15)
+    assert watched.active == []
+
+
+def test_a_switch_that_opens_is_seen_through_a_biased_sensor():
+    watched = settled(bench())
+    watched.plant.inject("sensor_bias", "BAR.A.VOUT", 3)
+    watched.run(15)
+    watched.plant.inject("switch_stuck_open", "BAR.A")
+    watched.run(15)
+    assert watched.active == [("sensor_bias", "BAR.A.VOUT"), ("switch_stuck_open", "BAR.A")]
+    watched.plant.remove()
+    watched.run(15)
+    assert watched.active == []
+
+
+def test_a_repair_beside_a_converter_is_not_taken_for_a_second_fault():
+    watched = settled()
+    for location in ("MBSU2-2.RBI3.VOUT", "DDCU2-2.IN.V"):
+        watched.plant.inject("sensor_bias", location, 6)
+        watched.run(20)
+    watched.plant.remove("sensor_bias", "DDCU2-2.IN.V")
+    watched.run(10)
+    assert len(watched.said("vetted")) == 2
+    assert watched.active == [("sensor_bias", "MBSU2-2.RBI3.VOUT")]

@@ -29,10 +29,18 @@ class Neighbourhood:
     """
 
     def __init__(
-        self, model: Model, relations: Relations, witnesses: Witnesses, suspects: Ints, lead: Violation
+        self,
+        model: Model,
+        relations: Relations,
+        witnesses: Witnesses,
+        suspects: Ints,
+        lead: Violation,
+        earliest: int = 0,
     ) -> None:
-        self._model, self._relations = model, relations
-        curved = model.curved_rows_resting_on(relations, suspects)
+        """Frames before `earliest` do not count as the healthy past."""
+        self._model = model
+        # Curved rows got their values from the model as it is, even when `relations` lifts a fault.
+        curved = model.curved_rows_resting_on(model.relations, suspects)
         suspects = np.union1d(suspects, curved[relations.active[curved]])
         leaning = self._sensors_behind(suspects)
         self.suspects: Ints = np.union1d(suspects, [sensor for _, sensor, _ in leaning]).astype(np.intp)
@@ -43,7 +51,11 @@ class Neighbourhood:
         matches = np.flatnonzero(relations.own[which] == lead.own)
         first = int(matches[0]) if len(matches) else None
 
-        before, places, landmark = excerpt, np.flatnonzero(excerpt.frames < lead.onset - 1), None
+        before, places, landmark = (
+            excerpt,
+            np.flatnonzero((excerpt.frames >= earliest) & (excerpt.frames < lead.onset - 1)),
+            None,
+        )
         if not lead.sudden:
             before = Excerpt(model, relations.matrix, which, history=model.landmarks)
             places = _healthier_landmark(before, excerpt.sums[window], first)
@@ -82,7 +94,7 @@ class Neighbourhood:
         model, found = self._model, []
         for row in suspects[model.network.curved[suspects]].tolist():
             for node, slope in self._slopes(row):
-                sensors, weights = entries(self._relations.solution, node)
+                sensors, weights = entries(model.relations.solution, node)
                 for sensor, weight in zip(sensors.tolist(), weights.tolist(), strict=True):
                     if (
                         sensor < model.rows.sensor_count

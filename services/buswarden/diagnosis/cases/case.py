@@ -12,6 +12,7 @@ from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, Finding, leader_of, ranked
 from buswarden.diagnosis.verdicts.ledger import Key
 from buswarden.network.circuit import Position
+from buswarden.network.relations import Relations
 
 # Log-odds behind the leader at which an explanation is no longer kept.
 _RULED_OUT, _RULED_OUT_IF_UNEXPLAINED = 9.0, 5.0
@@ -71,6 +72,13 @@ class Case:
             model.relaxed.subtract((self.leader.row or 0, *self.also_relax))
         if self.leader.kind == "source_failure":
             model.failed.discard(self.leader.unit)
+
+    def relations_without(self, model: Model) -> Relations:
+        """As they would be if this fault had not been vetted."""
+        wanted, row = model.wanted.copy(), self.leader.row
+        if row is not None and model.relaxed[row] == 1:
+            wanted[row] = model.unrelaxed[row]
+        return model.network.relations(wanted)
 
     def revise(self, model: Model, explanations: list[Explanation]) -> None:
         new, old = best_first(explanations), self.leader

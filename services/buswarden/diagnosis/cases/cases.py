@@ -9,6 +9,7 @@ from buswarden.diagnosis.bank.scene import Witnesses
 from buswarden.diagnosis.cases.case import Case, best_first
 from buswarden.diagnosis.cases.recovery import HEALTHY_SIGMAS
 from buswarden.diagnosis.cases.review import awaits_new_frames, review
+from buswarden.diagnosis.cases.second_fault import second_fault
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Finding
 from buswarden.diagnosis.verdicts.ledger import Key, Ledger
@@ -52,7 +53,7 @@ class Cases:
                 self._publish(case)
 
     def step(self) -> None:
-        repaired = [case for case in self.open if self._follow(case)]
+        repaired = [case for case in list(self.open) if self._follow(case)]
         for case in repaired:
             case.leave(self._model)
             self.open.remove(case)
@@ -89,6 +90,9 @@ class Cases:
                 case.revise(self._model, kept)
             if awaits_new_frames(self._model, case):
                 return False
+        if found := second_fault(self._model, self._witnesses, case):
+            self.add(*found)
+            self._model.reconfigure()
         record = self._ledger.records.get(case.key)
         if case.watch.is_repaired(doubted=bool(record and record.doubted)):
             return True

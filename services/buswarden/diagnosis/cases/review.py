@@ -14,7 +14,6 @@ from buswarden.diagnosis.cases.sensor_watch import SensorWatch
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, ranked
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
-from buswarden.network.relations import Relations
 
 _REFUTED = 16.0
 """Chi-squared by which an explanation must trail the best to be struck off."""
@@ -50,21 +49,15 @@ def review(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
     return kept
 
 
-def _without(model: Model, case: Case) -> Relations:
-    """The relations as they would be if this fault had not been vetted."""
-    wanted, row = model.wanted.copy(), case.leader.row
-    if row is not None and model.relaxed[row] == 1:
-        wanted[row] = model.unrelaxed[row]
-    return model.network.relations(wanted)
-
-
 def _with_more_frames(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
     """Weigh the onset again. A small fault is vetted before it can be pinned down."""
     old = case.finding.explanations
     if case.verdict is None or model.switched_at > case.verdict.lead.onset:
         return old
     search = Search(
-        Neighbourhood(model, _without(model, case), witnesses, case.verdict.suspects, case.verdict.lead)
+        Neighbourhood(
+            model, case.relations_without(model), witnesses, case.verdict.suspects, case.verdict.lead
+        )
     )
     if (fit := search.best()) is None or len(fit.members) > 1:
         return old
@@ -90,7 +83,7 @@ def _in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> lis
         0,
         [],
     )
-    near = Neighbourhood(model, _without(model, case), witnesses, rows, since)
+    near = Neighbourhood(model, case.relations_without(model), witnesses, rows, since)
     search, steady = Search(near), old[0].kind in _STEADY_SIZE
     misfits = []
     for explanation in old:

@@ -9,10 +9,12 @@ from buswarden.diagnosis.cases.readout import Readout
 from buswarden.diagnosis.cases.recovery import has_recovered, is_quiet, looks_healthy
 from buswarden.diagnosis.cases.repeats import Repeats
 from buswarden.diagnosis.cases.row_watch import excess_of
+from buswarden.diagnosis.model.history import median
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation
 
-_INTERMITTENT_HOLD, _MOVES_WHEN_FREE = 30.0, 3
+_INTERMITTENT_HOLD, _MOVES_WHEN_FREE = 20.0, 3
+_READINGS_BEFORE, _CLEAR_JUMP, _SAME_JUMP = 5, 12.0, 3.0
 # Samples, and the most that their root mean square may be in sigmas.
 _QUIET_AFTER_NOISE, _QUIET_AFTER_LOUD_NOISE = (20, 1.4), (10, 2.0)
 
@@ -31,7 +33,9 @@ class SensorWatch:
         # A reading that stays frozen still shows its fault, unless it rests at zero as healthy ones may.
         doubted &= not self._stuck_at
         if not readout.observe():
-            return not readout.available and (doubted or self._moves >= _MOVES_WHEN_FREE)
+            return not readout.available and (
+                doubted or self._moves >= _MOVES_WHEN_FREE or self._has_jumped_back()
+            )
         if not looks_healthy(readout, readout.samples[-1]):
             self._faulty_at = self._model.clock
         elif self._behaves(doubted):
@@ -59,6 +63,23 @@ class SensorWatch:
             return False
         truth = latest.value - latest.error
         return has_recovered(readout, size * truth if fault.kind == "sensor_scale" else fault.error)
+
+    def _has_jumped_back(self) -> bool:
+        """With nothing left to compare it with, a jump by just its bias is all there is to go on."""
+        model, row, bias = self._model, self.readout.row, self.explanation.error
+        noise = float(model.rows.noise[row] * model.noise_scale[model.rows.dimension[row]])
+        slots = model.history.slots(_READINGS_BEFORE + _MOVES_WHEN_FREE)
+        if (
+            self.explanation.kind != "sensor_bias"
+            or abs(bias) < _CLEAR_JUMP * noise
+            or model.history.frames[slots[0]] <= model.switched_at
+        ):
+            return False
+        readings = model.history.values[slots, row]
+        jumps = readings[_READINGS_BEFORE:] - median(readings[:_READINGS_BEFORE])
+        return len(jumps) == _MOVES_WHEN_FREE and bool(
+            (np.abs(jumps + bias) < _SAME_JUMP * noise + 0.05 * abs(bias)).all()
+        )
 
     def _has_calmed(self, sigma: float) -> bool:
         noise = self.readout.noise
