@@ -5,6 +5,7 @@ from filterpy.kalman import KalmanFilter
 from buswarden import Topology
 from buswarden.diagnosis.engine import Engine
 from buswarden.diagnosis.estimator import MEMORY
+from buswarden.diagnosis.solver import Solver
 from buswarden.filters.consistency import averaging_penalty, consistency
 from buswarden.network.flow import load_flow
 from buswarden.network.network import Network
@@ -162,3 +163,13 @@ def test_on_a_mesh_uncertain_resistances_do_not_spoil_the_currents():
     rows = watched.engine.model.rows
     read = watched.engine.model.values[: rows.sensor_count] - watched.plant.true_values[rows.channel_of]
     assert np.std(errors) < 0.6 * np.std(read[np.isin(rows.channel_of, currents)])
+
+
+def test_the_sampled_sigmas_of_a_large_island_are_close_to_the_exact_ones(monkeypatch):
+    relations = settled().engine.model.relations
+    exact = Solver(relations).variances
+    monkeypatch.setattr("buswarden.diagnosis.solver._LARGEST_EXACT", 0)
+    for sampled, true in zip(Solver(relations).variances, exact, strict=True):
+        ratios = np.sqrt(sampled[true > 1e-6] / true[true > 1e-6])
+        assert np.median(ratios) == pytest.approx(1, abs=0.05)
+        assert 0.01 < np.std(ratios) < 0.15

@@ -69,16 +69,18 @@ def isolation(options):
     """A bias of 6 A on a line's current sensor."""
     from suite.peers.bad_data import BadDataRemoval
 
-    scene, whole, last, theirs = Scene(100), [], [], []
+    scene, first, whole, last, theirs = Scene(100), [], [], [], []
     for _ in range(options.count(9, 3)):
         channel, verdict = scene.vet("sensor_bias")
         peer = BadDataRemoval(BusBranch(scene.plant), verdict.frame.values)
         theirs.append(timed(peer.step, ["flat", "results", "results"]).min())
         errors = peer.check(scene.topology.channel_index[channel])
+        first.append(verdict.seconds[0])
         whole.append(verdict.seconds.sum())
         last.append(verdict.seconds[-1])
         scene.repair()
     yield Figure("100 units: pandapower's removal", 1e3 * np.median(theirs), "ms", note=errors)
+    yield Figure("100 units: the first frame, which suspects it", 1e3 * np.median(first), "ms")
     for name, ours in (("onset to vetting", whole), ("the vetting frame", last)):
         yield Figure(f"100 units: {name}", 1e3 * np.median(ours), "ms")
         yield Figure(f"100 units: pandapower / {name}", np.median(np.divide(theirs, ours)), "×", at_least=100)

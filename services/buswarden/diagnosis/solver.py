@@ -9,7 +9,7 @@ from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, with_
 from buswarden.network.relations import Relations
 
 _PATTERNS_KEPT = 8
-_LARGEST_EXACT, _DRAWS = 2_000_000, 64
+_LARGEST_EXACT, _DRAWS, _DRAWS_AT_ONCE = 2_000_000, 48, 4
 
 
 class Solver:
@@ -64,9 +64,11 @@ class Solver:
             response = self.solve(unit) ** 2
             return response @ spreads[0] ** 2, response @ spreads[1] ** 2
         # On a large island, random errors sent through the estimator give each sigma to about a tenth.
-        signs, draws = (
-            np.random.default_rng(0).choice([-1.0, 1.0], (len(used), _DRAWS)),
-            np.zeros((2, len(rows), _DRAWS)),
-        )
-        draws[:, used] = signs * np.array(spreads)[:, :, None]
-        return (self.solve(draws[0]) ** 2).mean(axis=1), (self.solve(draws[1]) ** 2).mean(axis=1)
+        random, draws = np.random.default_rng(0), np.zeros((len(rows), _DRAWS_AT_ONCE))
+        variances = np.zeros((2, rows.circuit.variable_count))
+        for _ in range(_DRAWS // _DRAWS_AT_ONCE):
+            signs = random.choice([-1.0, 1.0], (len(used), _DRAWS_AT_ONCE))
+            for variance, spread in zip(variances, spreads, strict=True):
+                draws[used] = signs * spread[:, None]
+                variance += (self.solve(draws) ** 2).sum(axis=1) / _DRAWS
+        return variances[0], variances[1]

@@ -13,7 +13,7 @@ from buswarden.network.rows import Rows
 from buswarden.topology import Topology
 
 # Patterns of samples and switch positions recur. The cache holds about this many rows in all.
-_CACHED_ROWS, _FEWEST_CACHED, _MOST_CACHED = 100_000, 3, 32
+_CACHED_ROWS, _FEWEST_CACHED, _MOST_CACHED = 50_000, 2, 32
 
 
 class Network:
