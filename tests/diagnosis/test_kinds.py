@@ -253,3 +253,12 @@ def test_a_repair_beside_a_converter_is_not_taken_for_a_second_fault():
     watched.run(10)
     assert len(watched.said("vetted")) == 2
     assert watched.active == [("sensor_bias", "MBSU2-2.RBI3.VOUT")]
+
+
+def test_a_bias_that_begins_as_its_section_goes_dark_is_pinned_once_that_has_settled():
+    faults = [("sensor_bias", "PDU1-2.RBI2.VIN"), ("switch_stuck_open", "MBSU1-2.RBI3")]
+    watched = settled()
+    for fault in faults:
+        watched.plant.inject(*fault)
+    watched.run(20)
+    assert sorted(watched.said("vetted")) == faults

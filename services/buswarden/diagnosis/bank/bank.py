@@ -22,6 +22,8 @@ _OWNER = "suspicion"
 # Bounds on the work of one frame; what is left over waits for the next.
 _MOST_EXAMINED, _MOST_CLUSTERS, _MOST_PASSES, _MOST_EVIDENCE = 120, 8, 8, 4
 _FAR_OFF, _POOR_FIT = 6.5, 30.0
+# Chi-squared. Below it the neighbourhood is too unsettled to blame anything yet.
+_LEAST_SUPPORT = 2.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,6 +125,8 @@ class Bank:
         if not culprits:
             return None
         member = max(culprits, key=lambda member: search.importance(fit, member))
+        if search.importance(fit, member) < _LEAST_SUPPORT:
+            return None
         explained = set(near.own[near.raw_directions[:, member] != 0].tolist())
         cluster = [violation for violation in cluster if violation.own in explained]
         return Verdict(self._finding(search.rivals(fit, member), cluster), cluster[0], suspects)

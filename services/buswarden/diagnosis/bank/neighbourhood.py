@@ -9,6 +9,7 @@ from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.history import column_means, column_medians, median
 from buswarden.diagnosis.model.model import Model
+from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
 from buswarden.network.arrays import Flags, Floats, Ints, columns_of, entries
 from buswarden.network.laws import Law
@@ -50,6 +51,8 @@ class Neighbourhood:
         window = np.flatnonzero(excerpt.frames >= lead.onset)[-_LONGEST_WINDOW * model.stride :]
         matches = np.flatnonzero(relations.own[which] == lead.own)
         first = int(matches[0]) if len(matches) else None
+        if first is not None and len(calm := window[excerpt.skew[window, first] == 0]) >= FEWEST_FRAMES:
+            window = calm
 
         before, places, landmark = (
             excerpt,
@@ -68,9 +71,7 @@ class Neighbourhood:
         if lead.scattered and first is not None:
             signs = np.where(recent[:, first] < 0, -1.0, 1.0)
             signs *= 1 if signs.sum() >= 0 else -1
-        self.scene = Scene(
-            model, relations, witnesses, model.history.slots()[window], signs, landmark, lead.sudden
-        )
+        self.scene = Scene(model, relations, witnesses, model.history.slots()[window], signs, landmark, lead)
 
         means = (
             column_means(recent * signs[:, None]) if lead.scattered else _robust_means(recent, excerpt.noise)

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from buswarden.diagnosis.bank.violations import Violation
 from buswarden.diagnosis.model.history import column_means, median
 from buswarden.diagnosis.model.model import Model
 from buswarden.network.arrays import Floats, Ints, entries
@@ -55,12 +56,12 @@ class Scene:
         window: Ints,
         signs: Floats,
         landmark: int | None,
-        sudden: bool,
+        lead: Violation,
     ) -> None:
         """`window` holds history slots. `signs` undoes the swings of a noisy sensor, frame by frame."""
         self.model, self.relations, self.witnesses = model, relations, witnesses
         self.rows, self.circuit = model.rows, model.circuit
-        self.sudden = sudden
+        self.sudden, self._onset = lead.sudden, lead.onset
         self._window, self._signs, self._landmark = window, signs, landmark
         self._expressions: dict[tuple[tuple[int, float], ...], tuple[Ints, Floats]] = {}
 
@@ -73,7 +74,7 @@ class Scene:
         history = self.model.history
         slots = history.slots()
         # The frame just before the onset may already hold a part of the change.
-        earlier: Ints = slots[history.frames[slots] < history.frames[self._window[0]] - 1]
+        earlier: Ints = slots[history.frames[slots] < self._onset - 1]
         return earlier[-_SAMPLES_JUST_BEFORE * self.model.stride :]
 
     def _earlier(self, columns: Ints) -> Floats:

@@ -127,6 +127,7 @@ class Model:
             self.since[self.curved_rows_resting_on(self.relations, np.flatnonzero(dropped))] = self.frame + 1
         self.relations, self.started = relations, True
         self._blind = np.flatnonzero(~relations.observable)
+        self.state = self._from_pivots()
         self._chord_steps = _CHORD_STEPS if (relations.pivot & self.network.curved).any() else 1
 
     def evaluate(self) -> None:
@@ -137,8 +138,7 @@ class Model:
         if self._chord_steps > 1:
             values[self.network.curved & np.isnan(values)] = 0.0
         for _ in range(self._chord_steps):
-            state = product(self.relations.solution, values)
-            state[self._blind] = np.nan
+            state = self._from_pivots()
             if len(self._loads.rows):
                 self._loads.evaluate(self.clock, state, values, slack)
             if self.converters.units:
@@ -157,12 +157,15 @@ class Model:
                 self.frame - span + 1, self.time, *self.history.mean(self.history.slots(span))
             )
 
+    def _from_pivots(self) -> Floats:
+        state = product(self.relations.solution, self.values)
+        state[self._blind] = np.nan
+        return state
+
     def _infer_positions(self) -> None:
         if len(switches := self._in_doubt):
-            state = product(self.relations.solution, self.values)
-            state[self._blind] = np.nan
             may_close = self.unseen[switches] & ~np.isin(switches, list(self.stuck))
-            if self._inference.update(switches, may_close, state, self.relations.sigmas):
+            if self._inference.update(switches, may_close, self._from_pivots(), self.relations.sigmas):
                 self.reconfigure()
 
     def curved_rows_resting_on(self, relations: Relations, rows: Ints) -> Ints:
