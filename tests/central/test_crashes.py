@@ -34,15 +34,19 @@ def test_no_event_is_lost_or_repeated_across_kills(central, feed, client):
             feed.biases["L2.IN.V"] = 3 * (feed.time // 20 % 2)
             feed.send(1)
 
+    def verdicts():
+        return sum(event["event"] in ("vetted", "cleared") for event in client.payloads(EVENTS))
+
+    wait_until(verdicts, "the standing fault's event")
     feeder = threading.Thread(target=flap)
     feeder.start()
     try:
         for kill in range(KILLS):
-            heard = len(client.payloads(EVENTS))
+            heard = verdicts()
             if kill % 5 == 2:  # While it starts.
                 time.sleep(rng.uniform(0, 1.5))
             else:
-                wait_until(lambda heard=heard: len(client.payloads(EVENTS)) > heard, "a new event")
+                wait_until(lambda heard=heard: verdicts() > heard, "a new verdict")
                 time.sleep(rng.uniform(0, 0.3))
             central.kill()
             central.launch()
