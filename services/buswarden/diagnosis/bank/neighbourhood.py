@@ -1,7 +1,7 @@
 """The relations around a violation, as one whitened vector, and each suspect row's direction in it."""
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import solve_triangular
 
 from buswarden.diagnosis.bank.scene import Scene, Witnesses
 from buswarden.diagnosis.bank.violations import Violation
@@ -11,6 +11,7 @@ from buswarden.diagnosis.model.history import column_means, column_medians, medi
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
+from buswarden.filters.covariance import square_root
 from buswarden.network.arrays import Flags, Floats, Ints, columns_of, entries
 from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
@@ -179,5 +180,5 @@ def _whiten(covariance: Floats, vectors: Floats) -> Floats:
         return vectors
     scale = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(scale, scale) + 1e-9 * np.eye(len(scale))
-    factor = cholesky(correlation, lower=True, check_finite=False)
+    factor = square_root(correlation)
     return np.asarray(solve_triangular(factor, vectors / scale[:, None], lower=True, check_finite=False))
