@@ -2,6 +2,10 @@
 
 import json
 import math
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,3 +168,22 @@ def test_the_learnt_baseline_outlives_a_restart():
 def test_the_saved_state_of_another_system_is_refused():
     with pytest.raises(ValueError, match="other units"):
         Engine(Topology.load("adapt")).restore(settled().engine.snapshot())
+
+
+SPIKES_EVERYWHERE = """
+from support.diagnosis import settled
+watched = settled()
+watched.tamper = lambda values: values.update({name: 99 for name in values if name.endswith("RPC1.I")})
+watched.run(1)
+watched.tamper = None
+watched.run(2)
+print(watched.said("dismissed"))
+"""
+
+
+def test_events_come_in_the_same_order_in_every_process():
+    """Sets of names are ordered differently from one process to the next."""
+    command, folder = [sys.executable, "-c", SPIKES_EVERYWHERE], Path(__file__).parents[1]
+    environments = [os.environ | {"PYTHONHASHSEED": seed} for seed in "123"]
+    [output] = {subprocess.check_output(command, cwd=folder, env=each, text=True) for each in environments}
+    assert output.count("sensor_bias") == 6

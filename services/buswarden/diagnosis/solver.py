@@ -1,6 +1,6 @@
 """One frame's best state."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -25,10 +25,9 @@ class Solver:
         weighted = self._parity.data * rows.doubt[self._parity.indices] ** 2
         self._weighted: Sparse = with_data(self._parity, weighted).T.tocsr()
         covariance = (self._parity @ self._weighted).tocsc()
-        options = {"SymmetricMode": True}
-        self._factor = (
-            splu(covariance, "MMD_AT_PLUS_A", 0.0, options=options) if covariance.shape[0] else None
-        )
+        # The factor is so sparse that SuperLU's dense blocks only cost time.
+        factor = partial(splu, relax=1, panel_size=1, options={"SymmetricMode": True})
+        self._factor = factor(covariance, "MMD_AT_PLUS_A", 0.0) if covariance.shape[0] else None
         self.used: Flags = relations.pivot.copy()
         self.used[self._parity.indices] = True
         self._imputers: dict[bytes, Floats] = {}

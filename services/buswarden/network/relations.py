@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 
 from buswarden.network.arrays import (
     Flags,
@@ -44,7 +44,7 @@ class Relations:
         self.pivot[sensors] = True
         if not self.observable.all():
             self._solve_unmeasured()
-        self.errors = self._errors()
+        self.errors = _swept(rows.identity - rows.matrix @ self.solution)
         """By row: its value less what the pivots say, as a sum of row values."""
         self.own: Ints = np.flatnonzero(active & ~self.pivot)
         """The row that each relation checks, which also names it."""
@@ -95,13 +95,11 @@ class Relations:
                 freedom[variable] = {variable: 1.0}
             self.observable[variable] = not freedom[variable]
         if solved:
-            self.solution = _swept(self.solution + sparse_from_dicts(sources, len(rows)) @ self._errors())
+            laws = sparse_from_dicts(sources, len(rows))
+            self.solution = _swept(self.solution + laws - (laws @ rows.matrix) @ self.solution)
         if not self.observable.all():
             moved = _swept(rows.matrix @ sparse_from_dicts(freedom, len(freedom)))
             self.fixed = np.diff(moved.indptr) == 0
-
-    def _errors(self) -> Sparse:
-        return _swept(eye_array(len(self.rows), format="csr") - self.rows.matrix @ self.solution)
 
 
 def _swept(matrix: Sparse) -> Sparse:

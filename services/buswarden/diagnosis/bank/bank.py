@@ -159,8 +159,9 @@ class Bank:
                 key = _OWNER, f"{cluster[0].own}@{self._model.frame}"
                 self._ledger.suspect(key, verdict.finding)
             standing[key] = {violation.own for violation in cluster}
-        for key in self._suspicions.keys() - standing.keys():
-            self._ledger.withdraw(key)
+        for key in self._suspicions:
+            if key not in standing:
+                self._ledger.withdraw(key)
         self._suspicions = standing
 
     def _worth_telling(self, cluster: list[Violation]) -> bool:

@@ -68,3 +68,11 @@ def is_news(old: Fault, new: Fault, age: float) -> bool:
     resized = abs(after - before) > _NEWSWORTHY_SIZE * min(abs(before), abs(after))
     swayed = abs(new["confidence"] - old["confidence"]) > _NEWSWORTHY_CONFIDENCE
     return (resized or swayed) and abs(age) >= _SECONDS_BETWEEN_RESIZES
+
+
+def copy_of(fault: Fault) -> Fault:
+    """One that shares nothing changeable with it, made much more quickly than by `deepcopy`."""
+    evidence = [
+        it | {"channels": list(it["channels"]), "trace": list(it["trace"])} for it in fault["evidence"]
+    ]
+    return fault | {"alternatives": [other.copy() for other in fault["alternatives"]], "evidence": evidence}

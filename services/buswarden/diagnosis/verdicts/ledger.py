@@ -1,10 +1,9 @@
 """The faults now open, their ids, and the events that tell of each change."""
 
-from copy import deepcopy
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from buswarden.diagnosis.verdicts.faults import continuing, fault_of, is_news, named_locations
+from buswarden.diagnosis.verdicts.faults import continuing, copy_of, fault_of, is_news, named_locations
 from buswarden.diagnosis.verdicts.findings import Explanation, Finding, family
 from buswarden.messages.events import Event, Fault, Probe
 
@@ -42,7 +41,7 @@ class Ledger:
         return events
 
     def faults(self) -> list[Fault]:
-        vetted = [deepcopy(record.fault) for record in self.records.values() if record.vetted]
+        vetted = [copy_of(record.fault) for record in self.records.values() if record.vetted]
         return sorted(vetted, key=lambda fault: fault["vetted_at"] or 0.0)
 
     def owned_by(self, owner: str) -> dict[str, Record]:
@@ -123,7 +122,7 @@ class Ledger:
 
     def snapshot(self) -> dict[str, Any]:
         records = [
-            {"key": list(key), "fault": deepcopy(record.fault), "finding": asdict(record.finding)}
+            {"key": list(key), "fault": copy_of(record.fault), "finding": asdict(record.finding)}
             for key, record in self.records.items()
             if record.vetted
         ]
@@ -176,5 +175,5 @@ class Ledger:
     def _emit(self, event: str, fault: Fault) -> None:
         self._sequence += 1
         self._events.append(
-            {"seq": self._sequence, "time": self.time, "event": event, "fault": deepcopy(fault)}
+            {"seq": self._sequence, "time": self.time, "event": event, "fault": copy_of(fault)}
         )
