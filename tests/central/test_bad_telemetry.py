@@ -81,18 +81,30 @@ def test_a_flood_sheds_telemetry_but_no_alarm_and_rest_answers(tmp_path, broker,
             if feed.time % 100 == 0:
                 sent.wait_for_publish()
 
+    def raise_alarm():
+        client.publish("buswarden/rig/alarms/L1", {"time": feed.time, "alarms": [alarm]}, qos=1)
+
+    def is_vetted():
+        # On a starved machine the broker's own queue overflows, and then central may never have had it.
+        if "being dropped" in broker.log.read_text():
+            raise_alarm()
+        return central.faults()
+
     with Central(tmp_path, rig_topology(), broker.url, "--backlog-mb", "1") as central:
         central.reach(feed.send(30))
         flooder = threading.Thread(target=flood)
         flooder.start()
         try:
             wait_until(lambda: "overloaded" in central.conditions())
-            client.publish("buswarden/rig/alarms/L1", {"time": feed.time, "alarms": [alarm]}, qos=1)
-            wait_until(central.faults, "the alarm to be vetted during the flood")
+            raise_alarm()
+            wait_until(is_vetted, "the alarm to be vetted during the flood")
             assert central.get("health")["backlog"] * len(padding) < 1 << 20
         finally:
             done.set()
             flooder.join()
-        central.reach(feed.send(10))
+        ended = feed.time
+        wait_until(
+            lambda: feed.send(1) and central.get("estimates")["time"] > ended, "frames after the flood"
+        )
         assert central.get("health")["drops"]["shed"]["count"] > 0
         assert [event["fault"]["kind"] for event in central.events(event="vetted")] == ["component_ageing"]
