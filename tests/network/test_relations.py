@@ -17,7 +17,7 @@ def test_relations_and_observability_agree_with_dense_algebra(name, seed):
     enabled = random.random(len(circuit.switchable)) < 0.8
     active = network.in_force(positions, enabled, network.connectivity.islands(positions, enabled))
     active[: rows.sensor_count] = random.random(rows.sensor_count) < 1 - seed / 4
-    relations = Relations(rows, active)
+    relations = Relations(network.first_choices, active)
 
     dense = rows.matrix.toarray()
     _, singular, right = np.linalg.svd(dense[active])

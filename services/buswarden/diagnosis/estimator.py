@@ -9,7 +9,7 @@ from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.solver import Solver
 from buswarden.network.arrays import Floats, Ints, product
 from buswarden.network.relations import Relations
-from buswarden.network.rows import AMPERES
+from buswarden.network.rows import AMPERES, VOLTS
 
 MEMORY = 32
 """Frames after which the oldest begin to fade, as under a little process noise."""
@@ -38,6 +38,7 @@ class Estimator:
             self._node_of[terminal.current] = terminal.line
         for load in circuit.consumers:
             self._node_of[list(load.draw)] = load.node
+        self._dimension = np.where(np.arange(circuit.variable_count) < circuit.node_count, VOLTS, AMPERES)
         self._mean, self._creep, self.count = np.zeros((3, circuit.variable_count))
         self._prediction, self._predicted_from = self._mean, self.count
         self.last_jump = 0
@@ -48,12 +49,10 @@ class Estimator:
         solver, values = self._solver_for(model.relations), model.values
         if np.isnan(values.sum()) and (absent := np.flatnonzero(np.isnan(values) & solver.used)).size:
             solver, values = self._without(solver, absent)
-        if solver is not self._solver:
-            self._solver, self.count = solver, np.zeros(len(self.count))
-            self._per_sigma = (
-                solver.per_sigma
-                / model.noise_scale[(np.arange(len(self.count)) >= model.circuit.node_count).astype(int)]
-            )
+        if self._solver is None or solver.active is not self._solver.active:
+            self.count = np.zeros(len(self.count))
+            self._per_sigma = solver.per_sigma / model.noise_scale[self._dimension]
+        self._solver = solver
         innovation = solver.solve(values) - self._mean
         surprise = innovation * self._per_sigma
         self._creep += _CREEP_RATE * (surprise - self._creep)
@@ -84,7 +83,7 @@ class Estimator:
     def sigmas(self) -> Floats:
         assert self._solver is not None
         noise, calibration = self._solver.variances
-        scale = self._model.noise_scale[(np.arange(len(noise)) >= self._model.circuit.node_count).astype(int)]
+        scale = self._model.noise_scale[self._dimension]
         return np.asarray(np.sqrt(noise * scale**2 / self.count + calibration + self._slack() ** 2 / 3))
 
     def gain_error(self) -> Floats:
@@ -117,14 +116,17 @@ class Estimator:
 
     def _solver_for(self, relations: Relations) -> Solver:
         if (solver := self._solvers.get(relations)) is None:
-            solver = self._solvers[relations] = Solver(relations)
+            solver = self._solvers[relations] = Solver(relations, self._solver)
         return solver
 
     def _without(self, solver: Solver, absent: Ints) -> tuple[Solver, Floats]:
         model, values = self._model, self._model.values.copy()
         values[absent] = product(model.rows.matrix, self._mean)[absent]
         if len(absent) <= _MOST_IMPUTED:
-            solver.impute(values, absent)
+            # Round-off in a borrowed factorisation would hide that an absent sample has no stand-in.
+            if solver.borrows:
+                solver = self._solvers[model.relations] = Solver(model.relations)
+            solver.factorisation.impute(values, absent)
             return solver, values
         wanted = model.wanted.copy()
         wanted[absent] = False

@@ -1,56 +1,39 @@
 """One frame's best state."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
-from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, with_data
+from buswarden.diagnosis.factorisation import Factorisation
+from buswarden.network.arrays import Flags, Floats, product
 from buswarden.network.relations import Relations
 
-_PATTERNS_KEPT = 8
 _LARGEST_EXACT, _DRAWS, _DRAWS_AT_ONCE = 2_000_000, 48, 4
 
 
 class Solver:
-    """Weighted least squares for one set of rows, factored once.
+    """Weighted least squares for one set of rows.
 
     Only exact laws correct the readings. Ratings stand in for what is not measured, and no more.
     """
 
-    def __init__(self, relations: Relations) -> None:
+    def __init__(self, relations: Relations, earlier: "Solver | None" = None) -> None:
+        """It borrows the factorisation of an `earlier` solver that had only a few more rows."""
         rows, self._solution = relations.rows, relations.solution
-        self._rows, self.blind = rows, np.flatnonzero(~relations.observable)
-        self._parity = relations.matrix[np.flatnonzero(relations.magnitude @ rows.soft.astype(float) == 0)]
-        weighted = self._parity.data * rows.doubt[self._parity.indices] ** 2
-        self._weighted: Sparse = with_data(self._parity, weighted).T.tocsr()
-        covariance = (self._parity @ self._weighted).tocsc()
-        # The factor is so sparse that SuperLU's dense blocks only cost time.
-        factor = partial(splu, relax=1, panel_size=1, options={"SymmetricMode": True})
-        self._factor = factor(covariance, "MMD_AT_PLUS_A", 0.0) if covariance.shape[0] else None
-        self.used: Flags = relations.pivot.copy()
-        self.used[self._parity.indices] = True
-        self._imputers: dict[bytes, Floats] = {}
+        self._rows, self.active, self.blind = rows, relations.active, relations.blind
+        if earlier and (left_out := earlier.factorisation.left_out_by(relations)) is not None:
+            self.factorisation: Factorisation = earlier.factorisation
+            self._corrected, self.borrows = self.factorisation.without(left_out), len(left_out) > 0
+        else:
+            self.factorisation = Factorisation(relations)
+            self._corrected, self.borrows = self.factorisation.corrected, False
+        self.used: Flags = self.factorisation.used & relations.active
         self.per_sigma = np.zeros(rows.circuit.variable_count)
-        sensors = np.flatnonzero(relations.pivot[: rows.sensor_count])
+        sensors = relations.pivot[: rows.sensor_count].nonzero()[0]
         self.per_sigma[rows.measured[sensors]] = 1 / rows.noise[sensors]
 
-    def _multipliers(self, values: Floats) -> Floats:
-        mismatch = product(self._parity, values)
-        return self._factor.solve(mismatch) if self._factor else mismatch
-
     def solve(self, values: Floats) -> Floats:
-        return np.asarray(self._solution @ (values - self._weighted @ self._multipliers(values)))
-
-    def impute(self, values: Floats, absent: Ints) -> None:
-        """Move the guesses at `absent` to where they pull on nothing: the same as leaving them out."""
-        if (key := absent.tobytes()) not in self._imputers:
-            if len(self._imputers) >= _PATTERNS_KEPT:
-                self._imputers.clear()
-            columns = self._parity[:, absent].toarray()
-            pull = self._factor.solve(columns) if self._factor else columns
-            self._imputers[key] = np.linalg.pinv(columns.T @ pull, 1e-12, hermitian=True) @ pull.T
-        values[absent] -= self._imputers[key] @ product(self._parity, values)
+        return product(self._solution, self._corrected(values))
 
     @cached_property
     def variances(self) -> tuple[Floats, Floats]:

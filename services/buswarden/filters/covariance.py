@@ -28,3 +28,8 @@ def repair(covariance: Array) -> Array:
 def square_root(covariance: Array) -> Array:
     """The lower triangular factor of the repaired covariance."""
     return np.linalg.cholesky(repair(covariance)).astype(np.float64, copy=False)
+
+
+def inverse(matrix: Array) -> Array:
+    """Spares the call to LAPACK in the usual case, of one fault."""
+    return 1 / matrix if len(matrix) == 1 else np.linalg.inv(matrix).astype(np.float64, copy=False)

@@ -1,5 +1,7 @@
-"""Array types."""
+"""Array types, and sparse operations for where SciPy's checks would cost more than the work."""
 
+from collections.abc import Iterable
+from copy import copy
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
@@ -24,7 +26,7 @@ def sparse_from_dicts(rows: list[dict[int, float]], width: int) -> Sparse:
 
 
 def entries(matrix: Sparse, row: int) -> tuple[Ints, Floats]:
-    """Columns and values of one row, without the cost of SciPy's indexing."""
+    """Columns and values of one row."""
     span = slice(matrix.indptr[row], matrix.indptr[row + 1])
     return np.asarray(matrix.indices[span], dtype=np.intp), matrix.data[span]
 
@@ -34,29 +36,62 @@ def entry(matrix: Sparse, row: int, column: int) -> float:
     return float(values[columns == column].sum())
 
 
-def _positions(matrix: Sparse, rows: Ints) -> tuple[Ints, Ints]:
-    """For each stored entry of the rows: which of them it is in, and where it is stored."""
-    starts = matrix.indptr[rows]
-    counts = matrix.indptr[rows + 1] - starts
-    owners = np.repeat(np.arange(len(rows)), counts)
-    return owners, np.arange(len(owners)) + (starts - np.cumsum(counts) + counts)[owners]
+def gathered(matrix: Sparse, rows: Ints) -> tuple[Floats, Ints, Ints]:
+    """The values, columns and pointers of a matrix of just these rows."""
+    starts, pointers = matrix.indptr[rows], np.zeros(len(rows) + 1, dtype=np.intp)
+    counts = matrix.indptr[1:][rows] - starts
+    counts.cumsum(out=pointers[1:])
+    stored = (starts - pointers[:-1]).repeat(counts) + np.arange(pointers[-1])
+    return matrix.data[stored], cast(Ints, matrix.indices[stored]), pointers
+
+
+def rows_of(matrix: Sparse, rows: Ints) -> Sparse:
+    result: Sparse = csr_array(gathered(matrix, rows), shape=(len(rows), matrix.shape[1]))
+    return result
 
 
 def columns_of(matrix: Sparse, rows: Ints) -> Ints:
-    return np.unique(matrix.indices[_positions(matrix, rows)[1]]).astype(np.intp)
+    return np.unique(gathered(matrix, rows)[1]).astype(np.intp)
 
 
-def dense_block(matrix: Sparse, rows: Ints) -> tuple[Floats, Ints]:
-    """The rows as a dense array over only the columns that they use, and those columns."""
-    owners, stored = _positions(matrix, rows)
-    columns, places = np.unique(matrix.indices[stored], return_inverse=True)
-    block = np.zeros((len(rows), len(columns)))
-    block[owners, places] = matrix.data[stored]
-    return block, columns.astype(np.intp)
+def columns_in(matrix: Sparse, rows: Iterable[int]) -> set[int]:
+    """As `columns_of`, and quicker for a few rows."""
+    columns, pointers = matrix.indices.data, matrix.indptr.data
+    return {column for row in rows for column in columns[pointers[row] : pointers[row + 1]]}
+
+
+def dense_block(matrix: Sparse, rows: list[int]) -> tuple[Floats, Ints]:
+    """A few rows as a dense array over only the columns that they use, and those columns."""
+    used = sorted(columns_in(matrix, rows))
+    place, block = {column: index for index, column in enumerate(used)}, np.zeros((len(rows), len(used)))
+    values, columns, pointers, cells = matrix.data.data, matrix.indices.data, matrix.indptr.data, block.data
+    for line, row in enumerate(rows):
+        for stored in range(pointers[row], pointers[row + 1]):
+            cells[line, place[columns[stored]]] = values[stored]
+    return block, np.array(used, dtype=np.intp)
+
+
+def with_rows(matrix: Sparse, replacements: dict[int, dict[int, float]]) -> Sparse:
+    """A copy with a few rows replaced, whose columns stay in order."""
+    old = matrix.indptr.data
+    values, columns, pointers = [], [], []
+    done = growth = 0
+    for row, terms in sorted(replacements.items()):
+        kept, ordered = slice(old[done], old[row]), sorted(terms)
+        values += [matrix.data[kept], np.array([terms[column] for column in ordered])]
+        columns += [matrix.indices[kept], np.array(ordered, dtype=matrix.indices.dtype)]
+        pointers.append(matrix.indptr[done : row + 1] + growth)
+        done, growth = row + 1, growth + len(terms) - (old[row + 1] - old[row])
+    result = copy(matrix)
+    result.data = np.concatenate([*values, matrix.data[old[done] :]])
+    result.indices = np.concatenate([*columns, matrix.indices[old[done] :]])
+    result.indptr = np.concatenate([*pointers, matrix.indptr[done:] + growth])
+    return result
 
 
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
-    result: Sparse = csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    result = copy(matrix)
+    result.data = data
     return result
 
 

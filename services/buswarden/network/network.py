@@ -8,6 +8,7 @@ from buswarden.network.arrays import Flags, Ints, columns_of, product
 from buswarden.network.circuit import Circuit, Position
 from buswarden.network.islands import Connectivity, Islands
 from buswarden.network.laws import Law
+from buswarden.network.pivots import FirstChoices
 from buswarden.network.relations import Relations
 from buswarden.network.rows import Rows
 from buswarden.topology import Topology
@@ -21,6 +22,7 @@ class Network:
         self.topology = topology
         self.circuit = circuit = Circuit(topology)
         self.rows = rows = Rows(circuit)
+        self.first_choices = FirstChoices(rows)
         self.connectivity = Connectivity(circuit)
         self.contact_rows = self._rows_at(Law.CONTACT, [switch.place for switch in circuit.switches])
         self.gap_rows = self._rows_at(Law.GAP, [switch.place for switch in circuit.switches])
@@ -60,7 +62,9 @@ class Network:
         """A curved row is dropped where only curved rows could give the voltage that it needs."""
         active = active.copy()
         while True:
-            relations = Relations(self.rows, active)
+            relations = Relations(self.first_choices, active)
+            if not self.voltages_behind:
+                return relations
             leaning = product(relations.solution_magnitude, self.curved.astype(float)) > 0
             known = relations.observable & ~leaning
             baseless = [

@@ -7,7 +7,7 @@ from math import hypot, sqrt
 import numpy as np
 from scipy.sparse import eye_array
 
-from buswarden.network.arrays import Flags, Ints, Sparse, absolute, sparse_from_dicts
+from buswarden.network.arrays import Flags, Ints, Sparse, sparse_from_dicts
 from buswarden.network.circuit import Circuit
 from buswarden.network.laws import Catalogue, Law, Row
 
@@ -56,7 +56,6 @@ class Rows:
         items, sensors = self.items, self.sensor_count
         self.matrix = sparse_from_dicts([row.form for row in items], self.circuit.variable_count)
         self.identity: Sparse = eye_array(len(items), format="csr")
-        self.magnitude = absolute(self.matrix)
         self.through = sparse_from_dicts([row.through for row in items], self.circuit.variable_count)
         self.law: Ints = np.array([row.law for row in items], dtype=np.intp)
         self.node: Ints = np.array([row.node for row in items], dtype=np.intp)

@@ -27,7 +27,7 @@ class Excerpt:
     ) -> None:
         """`watched` is a row that need not have been in force for its past to count."""
         self.model, self._history = model, history or model.history
-        self.block, self.columns = dense_block(matrix, which)
+        self.block, self.columns = dense_block(matrix, which.tolist())
         self.magnitude = np.abs(self.block)
         slots = self._history.slots(latest)
         self._places = slots[:, None], self.columns

@@ -126,7 +126,6 @@ class Model:
             dropped = self.relations.active & ~relations.active
             self.since[self.curved_rows_resting_on(self.relations, np.flatnonzero(dropped))] = self.frame + 1
         self.relations, self.started = relations, True
-        self._blind = np.flatnonzero(~relations.observable)
         self.state = self._from_pivots()
         self._chord_steps = _CHORD_STEPS if (relations.pivot & self.network.curved).any() else 1
 
@@ -159,7 +158,7 @@ class Model:
 
     def _from_pivots(self) -> Floats:
         state = product(self.relations.solution, self.values)
-        state[self._blind] = np.nan
+        state[self.relations.blind] = np.nan
         return state
 
     def _infer_positions(self) -> None:
