@@ -51,7 +51,7 @@ class Estimator:
             solver, values = self._without(solver, absent)
         if self._solver is None or solver.active is not self._solver.active:
             self.count = np.zeros(len(self.count))
-            self._per_sigma = solver.per_sigma / model.noise_scale[self._dimension]
+            self._per_sigma = solver.per_sigma / model.noise.scale[self._dimension]
         self._solver = solver
         innovation = solver.solve(values) - self._mean
         surprise = innovation * self._per_sigma
@@ -83,7 +83,7 @@ class Estimator:
     def sigmas(self) -> Floats:
         assert self._solver is not None
         noise, calibration = self._solver.variances
-        scale = self._model.noise_scale[self._dimension]
+        scale = self._model.noise.scale[self._dimension]
         return np.asarray(np.sqrt(noise * scale**2 / self.count + calibration + self._slack() ** 2 / 3))
 
     def gain_error(self) -> Floats:

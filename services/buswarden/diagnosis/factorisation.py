@@ -82,4 +82,4 @@ class Factorisation:
 
 def _exact_rank(relations: Relations) -> int | None:
     """None where a rating stands in for a sensor."""
-    return None if (relations.pivot & relations.rows.soft).any() else np.count_nonzero(relations.pivot)
+    return None if (relations.pivot & relations.rows.soft).any() else int(np.count_nonzero(relations.pivot))

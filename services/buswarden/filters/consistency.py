@@ -1,12 +1,14 @@
 """Tests that a filter's standardised innovations look like white noise of unit variance."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincc, ndtri
 
 Floats = NDArray[np.float64]
+Counts = TypeVar("Counts", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,10 @@ def consistency(innovations: Floats) -> Consistency:
     return Consistency(count, mean, energy / np.maximum(count - 1, 1), correlation)
 
 
-def averaging_penalty(correlation: float, count: float | Floats) -> Floats:
-    """How many times larger the variance of a mean is for first-order coloured noise than for white."""
-    samples, rho = np.maximum(count, 1.0), min(max(correlation, 0.0), 0.98)
-    return np.asarray((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**samples) / (samples * (1 - rho) ** 2))
+def averaging_penalty(correlation: float, count: Counts) -> Counts:
+    """How many times larger the variance of a mean is for first-order coloured noise than for white.
+
+    A count is at least 1.
+    """
+    rho = min(max(correlation, 0.0), 0.98)
+    return (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**count) / (count * (1 - rho) ** 2)

@@ -2,10 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
 Array = NDArray[np.float64]
 
-_SMALLEST_EIGENVALUE = 1e-12
+_SMALLEST_EIGENVALUE, _RIDGE = 1e-12, 1e-9
 
 
 def repair(covariance: Array) -> Array:
@@ -28,6 +29,16 @@ def repair(covariance: Array) -> Array:
 def square_root(covariance: Array) -> Array:
     """The lower triangular factor of the repaired covariance."""
     return np.linalg.cholesky(repair(covariance)).astype(np.float64, copy=False)
+
+
+def whiten(covariance: Array, vectors: Array) -> Array:
+    """The columns, in coordinates where this covariance is the identity."""
+    if not len(covariance):
+        return vectors
+    sigmas = np.sqrt(covariance.diagonal())[:, None]
+    correlation = covariance / (sigmas * sigmas.T) + _RIDGE * np.eye(len(sigmas))
+    factor, failed = dpotrf(correlation, lower=True)
+    return np.asarray(dtrtrs(square_root(correlation) if failed else factor, vectors / sigmas, lower=True)[0])
 
 
 def inverse(matrix: Array) -> Array:

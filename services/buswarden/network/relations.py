@@ -36,6 +36,10 @@ class Relations:
         self.matrix = rows_of(errors, self.own)
         self.magnitude = absolute(self.matrix)
 
+    def has(self, own: int) -> bool:
+        """Whether this row names a relation."""
+        return bool(self.active[own] and not self.pivot[own])
+
     @cached_property
     def by_row(self) -> Sparse:
         """For each row, the relations that it takes part in."""

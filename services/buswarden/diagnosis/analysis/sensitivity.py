@@ -30,7 +30,7 @@ class Sensitivity:
         offsets = with_data(sums, magnitude.data * rows.offset[sums.indices])
         allowance = np.maximum(offsets.max(axis=1).toarray().ravel(), more_offset) + slack
 
-        window = int(WINDOWS.max())
+        window = max(WINDOWS)
         recent = _variance_of_mean(colour, window)
         baseline = _variance_of_mean(colour, model.history.depth // model.stride - window)
         self.from_start: Floats = tolerance + more_offset + THRESHOLD * noise * np.sqrt(recent)
@@ -43,4 +43,4 @@ class Sensitivity:
 
 def _variance_of_mean(colour: Floats, count: int) -> Floats:
     kinds, which = np.unique(colour.round(2), return_inverse=True)
-    return np.array([float(averaging_penalty(kind, count)) / count for kind in kinds.tolist()])[which]
+    return np.array([averaging_penalty(kind, count) / count for kind in kinds.tolist()])[which]

@@ -5,10 +5,13 @@ import numpy as np
 from buswarden.diagnosis.bank.wording import claim
 from buswarden.diagnosis.model.history import column_medians, median
 from buswarden.diagnosis.model.model import Model
+from buswarden.diagnosis.model.noise import Noise
+from buswarden.diagnosis.model.terms import Terms
 from buswarden.diagnosis.verdicts.ledger import Ledger
 from buswarden.filters.consistency import consistency
 from buswarden.messages.state import Startup
-from buswarden.network.arrays import Floats, Ints, absolute, product, with_data
+from buswarden.network.arrays import Floats, Ints
+from buswarden.network.rows import AMPERES, VOLTS
 
 _STARTUP_SAMPLES, _EARLY_SAMPLES, _EARLY_INTERVAL, _LATER_INTERVAL = 12, 64, 4, 128
 _MOST_RELATIONS, _FEWEST_FOR_COLOUR = 256, 8
@@ -39,12 +42,12 @@ class Agreement:
         )
         if rest or samples < 2 or samples % interval:
             return False
-        model, before = self._model, self._model.noise_scale.copy()
+        model, before = self._model, self._model.noise.scale
         own, series, _ = self._standardised()
-        for dimension in range(len(_QUANTITIES)):
-            pooled = series[:, model.rows.dimension[own] == dimension]
-            model.noise_scale[dimension], model.noise_colour[dimension] = _scale_and_colour(pooled)
-        return bool((before != model.noise_scale).any())
+        pools = (series[:, model.rows.dimension[own] == dimension] for dimension in (VOLTS, AMPERES))
+        scale, colour = np.array([_scale_and_colour(pooled) for pooled in pools]).T
+        model.noise = Noise(model.rows, scale, colour)
+        return bool((before != scale).any())
 
     def check_startup(self) -> None:
         if self._frames != _STARTUP_SAMPLES * self._model.stride:
@@ -55,13 +58,13 @@ class Agreement:
             for fault in self._ledger.faults()
             if fault["evidence"] and fault["evidence"][0]["trace"]
         ]
-        for quantity, times in zip(_QUANTITIES, model.noise_scale.tolist(), strict=True):
+        for quantity, times in zip(_QUANTITIES, model.noise.scale.tolist(), strict=True):
             if times > 1:
                 findings.append(
                     f"The {quantity} sensors are {times:.3g} times as noisy as declared; allowing for that"
                 )
         own, series, bound = self._standardised()
-        scale = model.noise_scale[model.rows.dimension[own]]
+        scale = model.noise.scale[model.rows.dimension[own]]
         tests = consistency(series / scale)
         failures = {
             "off on average": np.abs(tests.mean_score) - bound / scale * np.sqrt(tests.count) > _SIGMAS,
@@ -87,17 +90,12 @@ class Agreement:
         """A spread of relations: their own rows, their past and their tolerance, in declared sigmas."""
         model, rows, history = self._model, self._model.rows, self._model.history
         chosen = np.arange(0, len(model.relations.own), len(model.relations.own) // _MOST_RELATIONS + 1)
-        matrix = model.relations.matrix[chosen]
-        columns, slots = np.unique(matrix.indices), history.slots(self._frames)[:, None]
-        matrix = matrix[:, columns]
-        firm = (history.frames[slots] >= model.since[columns]) & (history.slack[slots, columns] == 0)
-        sums = (matrix @ np.where(firm, history.values[slots, columns], np.nan).T).T
-        # Skew around a real change is not noise, and frames in which nothing was sampled tell nothing.
+        terms = Terms(model, chosen)
+        sums = terms.past(history.slots(self._frames), most_slack=0.0)
         sums = sums[~np.isnan(sums).all(axis=1)]
-        noise = np.sqrt(product(with_data(matrix, matrix.data**2), rows.noise[columns] ** 2))
-        bound = product(
-            absolute(matrix), (rows.offset + rows.gain * np.abs(np.nan_to_num(model.level)))[columns]
-        )
+        noise = np.sqrt(terms.total((terms.weights * rows.noise[terms.rows]) ** 2))
+        tolerance = rows.offset + rows.gain * np.abs(np.nan_to_num(model.level))
+        bound = terms.total(np.abs(terms.weights) * tolerance[terms.rows])
         centre = column_medians(sums)
         spread = 3 * np.fmax(1.5 * column_medians(np.abs(sums - centre)), noise)
         return (

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
+from operator import itemgetter
 
 from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
+from buswarden.diagnosis.bank.samples import samples_of
 from buswarden.diagnosis.bank.scene import Witnesses
 from buswarden.diagnosis.bank.screen import Screen
 from buswarden.diagnosis.bank.search import Search
@@ -16,7 +16,7 @@ from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.findings import Explanation, Finding, leader_of
 from buswarden.diagnosis.verdicts.ledger import Key, Ledger
-from buswarden.network.arrays import Ints, columns_of, entries
+from buswarden.network.arrays import columns_in
 
 _OWNER = "suspicion"
 # Bounds on the work of one frame; what is left over waits for the next.
@@ -30,7 +30,7 @@ _LEAST_SUPPORT = 2.5
 class Verdict:
     finding: Finding
     lead: Violation
-    suspects: Ints
+    suspects: set[int]
     also_relax: tuple[int, ...] = ()
 
     @property
@@ -50,12 +50,12 @@ class Bank:
     def step(self, vet: Callable[[Verdict, Key | None], None], under_review: set[int]) -> None:
         """`vet` makes a verdict part of the model. Violations that touch `under_review` have to wait."""
         picked = self.screen.test()
-        if not len(picked) and not self.violations and not self._suspicions:
+        if not picked and not self.violations and not self._suspicions:
             return
         clusters: list[list[Violation]] = []
         for _ in range(_MOST_PASSES):
             self.violations = self._examine(picked)
-            clusters = [c for c in self._clusters() if under_review.isdisjoint(self._rows_of(c).tolist())]
+            clusters = [c for c in self._clusters() if under_review.isdisjoint(self._rows_of(c))]
             ripe = [(c, v) for c in clusters if c[0].confirmed and (v := self._weigh(c)) and self._may_vet(v)]
             if not ripe:
                 break
@@ -66,35 +66,27 @@ class Bank:
             self._model.reconfigure()
             self.screen.follow()
             picked, clusters = self.screen.take_fresh(), []
-        self.violations = [v for v in self.violations if self._place(v.own) is not None]
-        self._model.doubted_rows = set(self._rows_of(self.violations).tolist())
+        self.violations = [v for v in self.violations if self._model.relations.has(v.own)]
+        self._model.doubted_rows = self._rows_of(self.violations)
         self._unconfirmed = clusters
 
-    def _place(self, own: int) -> int | None:
-        owners = self._model.relations.own
-        place = int(np.searchsorted(owners, own))
-        return place if place < len(owners) and owners[place] == own else None
-
-    def _examine(self, picked: Ints) -> list[Violation]:
+    def _examine(self, picked: list[int]) -> list[Violation]:
         relations = self._model.relations
-        standing = [
-            place for violation in self.violations if (place := self._place(violation.own)) is not None
-        ]
-        which = np.array(list(dict.fromkeys([*standing, *picked.tolist()]))[:_MOST_EXAMINED], dtype=np.intp)
-        if not len(which):
+        standing = [violation.own for violation in self.violations if relations.has(violation.own)]
+        if not (owners := list(dict.fromkeys([*standing, *picked]))[:_MOST_EXAMINED]):
             return []
-        excerpt = Excerpt(self._model, relations.matrix, which)
-        found = (examine(excerpt, index, own) for index, own in enumerate(relations.own[which].tolist()))
+        sampled = sorted(samples_of(Excerpt(self._model, relations.errors, owners)), key=itemgetter(0))
+        found = (examine(samples, owners[place]) for place, samples in sampled)
         return sorted((v for v in found if v), key=lambda v: (not v.confirmed, not v.sudden, -v.statistic))
 
-    def _rows_of(self, violations: list[Violation]) -> Ints:
-        return columns_of(self._model.relations.errors, np.array([v.own for v in violations], dtype=np.intp))
+    def _rows_of(self, violations: list[Violation]) -> set[int]:
+        return columns_in(self._model.relations.errors, [violation.own for violation in violations])
 
     def _clusters(self) -> list[list[Violation]]:
         """Violations that share a row, each group with its clearest first."""
         groups: list[tuple[set[int], list[int]]] = []
         for order, violation in enumerate(self.violations):
-            rows, members = set(entries(self._model.relations.errors, violation.own)[0].tolist()), [order]
+            rows, members = self._rows_of([violation]), [order]
             for group in [group for group in groups if not rows.isdisjoint(group[0])]:
                 groups.remove(group)
                 rows, members = rows | group[0], members + group[1]
@@ -111,7 +103,9 @@ class Bank:
         fit = (search := Search(near)).best()
         if fit and fit.misfit > _POOR_FIT + 2 * len(near.residual):
             # Two faults can cancel in the relation that they share, which hides the second from the suspects.
-            near = Neighbourhood(model, model.relations, self._witnesses, suspects := near.rows, lead)
+            near = Neighbourhood(
+                model, model.relations, self._witnesses, suspects := set(near.rows.tolist()), lead
+            )
             fit = (search := Search(near)).best()
         if fit is None:
             return None
@@ -120,14 +114,14 @@ class Bank:
             units = [model.rows[row].unit for row in rows]
             explanation = unexplained.around(max(units, key=units.count), rows[0], len(rows))
             return Verdict(self._finding([explanation], cluster), lead, suspects, tuple(rows[1:]))
-        violated = np.isin(near.own, [violation.own for violation in cluster])
-        culprits = [member for member in fit.members if near.raw_directions[violated, member].any()]
+        violated = {violation.own for violation in cluster}
+        culprits = [member for member in fit.members if near.moved_by(member) & violated]
         if not culprits:
             return None
         member = max(culprits, key=lambda member: search.importance(fit, member))
         if search.importance(fit, member) < _LEAST_SUPPORT:
             return None
-        explained = set(near.own[near.raw_directions[:, member] != 0].tolist())
+        explained = near.moved_by(member)
         cluster = [violation for violation in cluster if violation.own in explained]
         return Verdict(self._finding(search.rivals(fit, member), cluster), cluster[0], suspects)
 

@@ -1,7 +1,8 @@
 """The relations around a violation, as one whitened vector, and each suspect row's direction in it."""
 
+from bisect import bisect_left
+
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from buswarden.diagnosis.bank.scene import Scene, Witnesses
 from buswarden.diagnosis.bank.violations import Violation
@@ -11,16 +12,19 @@ from buswarden.diagnosis.model.history import column_means, column_medians, medi
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
-from buswarden.filters.covariance import square_root
-from buswarden.network.arrays import Flags, Floats, Ints, columns_of, entries
+from buswarden.filters.covariance import whiten
+from buswarden.network.arrays import Flags, Floats, Ints, columns_in, entries
 from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
+from buswarden.network.rows import VOLTS
 
 _LONGEST_WINDOW, _FEWEST_BEFORE = 28, 3
 # Between two moments, offsets and loads use only a part of the range that they are allowed.
 _OFFSET_WANDER, _SLACK_WANDER = 0.5, 0.3
 _MODEL_ERROR = 0.02
 _LANDMARK_SAMPLES = 32
+_Leaning = tuple[int, int, float]
+"""A curved row, a voltage sensor behind it, and the slope of the one against the other."""
 
 
 class Neighbourhood:
@@ -35,39 +39,32 @@ class Neighbourhood:
         model: Model,
         relations: Relations,
         witnesses: Witnesses,
-        suspects: Ints,
+        suspects: set[int],
         lead: Violation,
         earliest: int = 0,
     ) -> None:
         """Frames before `earliest` do not count as the healthy past."""
         self._model = model
-        # Curved rows got their values from the model as it is, even when `relations` lifts a fault.
-        curved = model.curved_rows_resting_on(model.relations, suspects)
-        suspects = np.union1d(suspects, curved[relations.active[curved]])
-        leaning = self._sensors_behind(suspects)
-        self.suspects: Ints = np.union1d(suspects, [sensor for _, sensor, _ in leaning]).astype(np.intp)
-        which = columns_of(relations.by_row, self.suspects)
-        excerpt = Excerpt(model, relations.matrix, which)
+        self.suspects, leaning = self._widened(relations, suspects)
+        which = sorted(columns_in(relations.by_row, self.suspects))
+        excerpt, owners = Excerpt(model, relations.matrix, which), relations.own[which].tolist()
         self.rows: Ints = excerpt.columns
-        window = np.flatnonzero(excerpt.frames >= lead.onset)[-_LONGEST_WINDOW * model.stride :]
-        matches = np.flatnonzero(relations.own[which] == lead.own)
-        first = int(matches[0]) if len(matches) else None
-        if first is not None and len(calm := window[excerpt.skew[window, first] == 0]) >= FEWEST_FRAMES:
+        frames, skew = excerpt.frames.tolist(), excerpt.skew()
+        window = np.arange(bisect_left(frames, lead.onset), len(frames))[-_LONGEST_WINDOW * model.stride :]
+        first = owners.index(lead.own) if lead.own in owners else None
+        if first is not None and len(calm := window[skew[:, first][window] == 0]) >= FEWEST_FRAMES:
             window = calm
 
-        before, places, landmark = (
-            excerpt,
-            np.flatnonzero((excerpt.frames >= earliest) & (excerpt.frames < lead.onset - 1)),
-            None,
-        )
+        recent, before, landmark = excerpt.sums.take(window, 0), excerpt, None
+        places = np.arange(bisect_left(frames, earliest), bisect_left(frames, lead.onset - 1))
         if not lead.sudden:
             before = Excerpt(model, relations.matrix, which, history=model.landmarks)
-            places = _healthier_landmark(before, excerpt.sums[window], first)
+            places = _healthier_landmark(before, recent, first)
             landmark = int(model.landmarks.slots()[places[0]]) if len(places) else None
-        earlier = before.sums[places]
-        counts = (~np.isnan(earlier)).sum(axis=0) * (1 if lead.sudden else _LANDMARK_SAMPLES)
+        earlier = before.sums.take(places, 0)
+        counts = _present(earlier).sum(axis=0) * (1 if lead.sudden else _LANDMARK_SAMPLES)
         learnt = counts >= _FEWEST_BEFORE
-        recent = excerpt.sums[window] - np.where(learnt, _robust_means(earlier, excerpt.noise), 0.0)
+        recent -= np.where(learnt, _robust_means(earlier, excerpt.noise), 0.0)
         signs = np.ones(len(window))
         if lead.scattered and first is not None:
             signs = np.where(recent[:, first] < 0, -1.0, 1.0)
@@ -77,33 +74,38 @@ class Neighbourhood:
         means = (
             column_means(recent * signs[:, None]) if lead.scattered else _robust_means(recent, excerpt.noise)
         )
-        used = ~np.isnan(means)
-        covariance = self._noise(excerpt, ~np.isnan(recent), np.where(learnt, counts, np.inf))
+        covariance = _noise(excerpt, _present(recent), np.where(learnt, counts, np.inf))
         covariance += self._calibration(excerpt, window, before, places, learnt)
-        misfit = column_medians(excerpt.skew[window]) ** 2 / 3 + (_MODEL_ERROR * means) ** 2
-        covariance[np.diag_indices(len(means))] += misfit
-        directions = self._directions(excerpt, leaning)
-        self.own: Ints = relations.own[which][used]
-        self.raw_directions: Floats = directions[used]
-        whitened = _whiten(
-            covariance[np.ix_(used, used)], np.column_stack([means[used], self.raw_directions])
+        _diagonal(covariance)[:] += (
+            column_medians(skew.take(window, 0)) ** 2 / 3 + (_MODEL_ERROR * means) ** 2
         )
-        self.residual: Floats = whitened[:, 0]
-        self.directions: Floats = whitened[:, 1:]
+        used = (~np.isnan(means)).nonzero()[0]
+        self._owners = [owners[place] for place in used.tolist()]
+        self._vectors = np.concatenate([self._directions(excerpt, leaning), means[:, None]], 1).take(used, 0)
+        whitened = whiten(covariance.take(used, 0).take(used, 1), self._vectors)
+        self.residual: Floats = whitened[:, -1]
+        self.directions: Floats = whitened[:, :-1]
 
-    def _sensors_behind(self, suspects: Ints) -> list[tuple[int, int, float]]:
-        """A curved row's value moves with the voltage sensors behind it: (row, sensor, slope)."""
-        model, found = self._model, []
-        for row in suspects[model.network.curved[suspects]].tolist():
+    def moved_by(self, member: int) -> set[int]:
+        """The relations in which an error of this suspect shows."""
+        weights = self._vectors[:, member].tolist()
+        return {own for own, weight in zip(self._owners, weights, strict=True) if weight}
+
+    def _widened(self, relations: Relations, suspects: set[int]) -> tuple[list[int], list[_Leaning]]:
+        """A curved row's value moves with the voltage sensors behind it, so each brings in the other."""
+        model, leaning = self._model, []
+        if not model.network.voltages_behind:
+            return sorted(suspects), []
+        # Curved rows got their values from the model as it is, even when `relations` lifts a fault.
+        curved = model.curved_rows_resting_on(model.relations, np.array(list(suspects), dtype=np.intp))
+        suspects = suspects.union(curved[relations.active[curved]].tolist())
+        for row in sorted(suspects & model.network.voltages_behind.keys()):
             for node, slope in self._slopes(row):
                 sensors, weights = entries(model.relations.solution, node)
                 for sensor, weight in zip(sensors.tolist(), weights.tolist(), strict=True):
-                    if (
-                        sensor < model.rows.sensor_count
-                        and model.rows.measured[sensor] < model.circuit.node_count
-                    ):
-                        found.append((row, sensor, slope * weight))
-        return found
+                    if sensor < model.rows.sensor_count and model.rows.dimension[sensor] == VOLTS:
+                        leaning.append((row, sensor, slope * weight))
+        return sorted(suspects.union(sensor for _, sensor, _ in leaning)), leaning
 
     def _slopes(self, row: int) -> list[tuple[int, float]]:
         model = self._model
@@ -117,52 +119,61 @@ class Neighbourhood:
         taken = model.rows[row].form[output] * float(np.nan_to_num(model.state[output]))
         return [(nodes[0], taken / nominal[0]), (nodes[1], -taken / nominal[1])]
 
-    def _directions(self, excerpt: Excerpt, leaning: list[tuple[int, int, float]]) -> Floats:
-        directions = np.zeros((len(excerpt.block), len(self.suspects)))
-        _, ours, theirs = np.intersect1d(
-            self.suspects, excerpt.columns, assume_unique=True, return_indices=True
-        )
-        directions[:, ours] = excerpt.block[:, theirs]
+    def _directions(self, excerpt: Excerpt, leaning: list[_Leaning]) -> Floats:
+        # A suspect that is in no relation takes the column of zeros at the end.
+        place = {row: place for place, row in enumerate(excerpt.columns.tolist())}
+        padded = np.concatenate([excerpt.block, np.zeros((len(excerpt.block), 1))], 1)
+        directions: Floats = padded.take([place.get(row, -1) for row in self.suspects], 1)
         for row, sensor, slope in leaning:
-            source, target = np.searchsorted(self.suspects, [row, sensor])
-            directions[:, target] += slope * directions[:, source]
+            directions[:, self.suspects.index(sensor)] += slope * directions[:, self.suspects.index(row)]
         return directions
-
-    @staticmethod
-    def _noise(excerpt: Excerpt, present: Flags, counts_before: Floats) -> Floats:
-        shares = present / np.maximum(present.sum(axis=0), 1)
-        colour = float(excerpt.colour.max(initial=0.0))
-        overlap = shares.T @ shares * averaging_penalty(colour, len(present))
-        inverse = averaging_penalty(colour, np.minimum(counts_before, 1e6)) / counts_before
-        overlap += np.minimum.outer(inverse, inverse)
-        # Clipping each relation by itself loosens their exact correlation a little.
-        overlap[np.diag_indices(len(overlap))] *= 1.1
-        return np.asarray(excerpt.noise_loadings @ excerpt.noise_loadings.T * overlap)
 
     def _calibration(
         self, excerpt: Excerpt, window: Ints, before: Excerpt, places: Ints, learnt: Flags
     ) -> Floats:
         """What has been learnt cancels, except for the part that grows with a move of the operating point."""
-        rows, columns = self._model.rows, excerpt.columns
-        level, slack = excerpt.level[window].mean(axis=0), _usual_slack(excerpt.row_slack[window])
-        whole = np.sqrt(rows.offset[columns] ** 2 + (rows.gain[columns] * level) ** 2 + slack**2)
-        part = whole
+        level, slack = column_means(excerpt.level.take(window, 0)), _usual_slack(excerpt, window)
+        part = whole = np.sqrt(excerpt.offsets**2 + (excerpt.gains * level) ** 2 + slack**2)
         if len(places):
-            moved = rows.gain[columns] * (level - before.level[places].mean(axis=0))
-            slack = np.maximum(slack, _usual_slack(before.row_slack[places]))
-            wander = np.where(rows.soft[columns], _SLACK_WANDER, 1.0) * slack
-            part = np.sqrt((_OFFSET_WANDER * rows.offset[columns]) ** 2 + moved**2 + wander**2)
+            moved = excerpt.gains * (level - column_means(before.level.take(places, 0)))
+            slack = np.maximum(slack, _usual_slack(before, places))
+            wander = np.where(self._model.rows.soft[excerpt.columns], _SLACK_WANDER, 1.0) * slack
+            part = np.sqrt((_OFFSET_WANDER * excerpt.offsets) ** 2 + moved**2 + wander**2)
         loadings = excerpt.block * np.where(learnt[:, None], part, whole)
-        return np.asarray(loadings @ loadings.T / 3)
+        return np.asarray(loadings.dot(loadings.T) / 3)
 
 
-def _usual_slack(slack: Floats) -> Floats:
-    return np.nan_to_num(column_means(np.where(slack < 1e8, slack, np.nan)))
+def _noise(excerpt: Excerpt, present: Floats, counts_before: Floats) -> Floats:
+    shares = present / np.maximum(present.sum(axis=0), 1.0)
+    overlap, inverse = shares.T.dot(shares), 1 / counts_before
+    if colour := max(excerpt.colour, default=0.0):
+        overlap *= averaging_penalty(colour, max(len(present), 1))
+        inverse *= averaging_penalty(colour, np.minimum(counts_before, 1e6))
+    overlap += np.minimum(inverse[:, None], inverse)
+    # Clipping each relation by itself loosens their exact correlation a little.
+    _diagonal(overlap)[:] *= 1.1
+    return np.asarray(excerpt.noise_loadings.dot(excerpt.noise_loadings.T) * overlap)
+
+
+def _present(table: Floats) -> Floats:
+    return np.where(np.isnan(table), 0.0, 1.0)
+
+
+def _diagonal(square: Floats) -> Floats:
+    """A view that can be written to."""
+    return square.reshape(-1)[:: len(square) + 1]
+
+
+def _usual_slack(excerpt: Excerpt, frames: Ints) -> Floats:
+    if not excerpt.has_slack:
+        return np.zeros(len(excerpt.columns))
+    slack = excerpt.row_slack.take(frames, 0)
+    return np.fmax(column_means(np.where(slack < 1e8, slack, np.nan)), 0.0)
 
 
 def _robust_means(table: Floats, noise: Floats) -> Floats:
-    centre = column_medians(table)
-    return column_means(np.clip(table, centre - 2.5 * noise, centre + 2.5 * noise))
+    centre, reach = column_medians(table), 2.5 * noise
+    return column_means(np.minimum(np.maximum(table, centre - reach), centre + reach))
 
 
 def _healthier_landmark(landmarks: Excerpt, recent: Floats, lead: int | None) -> Ints:
@@ -173,12 +184,3 @@ def _healthier_landmark(landmarks: Excerpt, recent: Floats, lead: int | None) ->
     growth = np.nan_to_num(np.sign(now) * (now - landmarks.sums[:, lead]))
     enough = max(0.8 * growth.max(), 0.4 * abs(now), float(landmarks.noise[lead]))
     return np.flatnonzero(growth >= enough)[-1:]
-
-
-def _whiten(covariance: Floats, vectors: Floats) -> Floats:
-    if not len(covariance):
-        return vectors
-    scale = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(scale, scale) + 1e-9 * np.eye(len(scale))
-    factor = square_root(correlation)
-    return np.asarray(solve_triangular(factor, vectors / scale[:, None], lower=True, check_finite=False))

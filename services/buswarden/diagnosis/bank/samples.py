@@ -1,70 +1,137 @@
-"""One relation's recent samples, with what a healthy system allows them."""
+"""Each relation's samples, with what a healthy system allows them.
+
+They are lists: on a few dozen numbers, a call to NumPy costs more than the arithmetic.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import sqrt
+from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
 from buswarden.diagnosis.model.excerpt import Excerpt
-from buswarden.diagnosis.model.history import median
-from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
-from buswarden.filters.consistency import consistency
-from buswarden.network.arrays import Floats
+from buswarden.diagnosis.model.history import middle
+from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES, frames_to_vet
+from buswarden.network.arrays import Floats, Ints
 from buswarden.network.laws import Law
 
 OUTLIER, _OUTLIER_PER_COLOUR = 4.0, 2.5
 FEWEST_IN_BASELINE, RECENT = 5, 16
 _MOST_NOISE_LEARNT = 3.0
+_SHORTEST_SPAN = 32
+
+
+class Timing:
+    """When a relation had its samples."""
+
+    def __init__(self, times: Floats, frames: Ints, period: float) -> None:
+        self.times: list[float] = times.tolist()
+        self.frames: list[int] = frames.tolist()
+        gap = min([later - earlier for earlier, later in pairwise(self.times[-4:])], default=0.0)
+        self.needed = frames_to_vet(max(gap, period))
+        """Samples in a row that vet a fault."""
+        self.span = max(_SHORTEST_SPAN, 5 * self.needed)
+        """No test looks at more of the latest samples than this."""
+
+
+class Band(NamedTuple):
+    centre: float
+    widths: list[float]
+    """One for each sample of the latest span."""
+    learnt: bool
 
 
 class Samples:
-    """`tolerance` is the band around zero, and `allowance` the band around the baseline, `centre`."""
+    def __init__(
+        self,
+        timing: Timing,
+        sums: list[float],
+        skew: list[float],
+        tolerance: list[float],
+        allowance: list[float],
+        noise: float,
+        colour: float,
+    ) -> None:
+        self.timing, self.sums, self.skew, self.count = timing, sums, skew, len(sums)
+        self.declared_noise = self.noise = noise
+        self.colour = colour
+        self.bands = [Band(0.0, tolerance, False)]
+        """Around the baseline, if there is one, and around zero."""
+        older = max(self.count - RECENT, self.count // 2, min(self.count - FEWEST_FRAMES, FEWEST_IN_BASELINE))
+        past, self._skewed = sums[:older], []
+        if any(skew):
+            past = [value for value, excused in zip(past, skew, strict=False) if not excused]
+            self._skewed = [(place, excused) for place, excused in enumerate(skew[-timing.span :]) if excused]
+        if len(past) >= FEWEST_IN_BASELINE:
+            self.bands.insert(0, Band(centre := middle(past), allowance, True))
+            if len(past) >= RECENT:
+                self._learn_noise([value - centre for value in past])
+        # In coloured noise one unlucky sample brings its neighbours along, so it must be further out.
+        self.outlier = OUTLIER + _OUTLIER_PER_COLOUR * self.colour
 
-    def __init__(self, excerpt: Excerpt, index: int) -> None:
-        usable = ~np.isnan(excerpt.sums[:, index])
-        self.sums, self.times, self.frames = (
-            excerpt.sums[usable, index],
-            excerpt.times[usable],
-            excerpt.frames[usable],
-        )
-        self.count = len(self.sums)
-        if not self.count:
-            return
-        self.skew, slack = excerpt.skew[usable, index], excerpt.slack[usable, index]
-        self.tolerance = excerpt.bound[usable, index] + slack
-        level = excerpt.level[usable]
-        moved = np.maximum(level - level.min(axis=0), level.max(axis=0) - level)
-        gains = excerpt.magnitude[index] * excerpt.model.rows.gain[excerpt.columns]
-        # Anything with a slack may swing right across it, but not several loads in the same moment.
-        swings = 2 * excerpt.magnitude[index] * excerpt.row_slack[usable].max(axis=0)
-        loads = excerpt.model.rows.law[excerpt.columns] == Law.LOAD
-        self.allowance = (
-            excerpt.wander[index] + moved @ gains + swings[loads].max(initial=0.0) + swings[~loads].sum()
-        )
-        self.firm = self.skew == 0
-        self.declared_noise = self.noise = float(excerpt.noise[index])
-        self.colour = float(excerpt.colour[index])
-        older = slice(
-            max(self.count - RECENT, self.count // 2, min(self.count - FEWEST_FRAMES, FEWEST_IN_BASELINE), 0)
-        )
-        past = self.sums[older][self.firm[older]]
-        self.centre = median(past) if len(past) >= FEWEST_IN_BASELINE else None
-        if self.centre is not None and len(past) >= RECENT:
-            self._learn_noise(past - self.centre)
-
-    def _learn_noise(self, past: Floats) -> None:
+    def _learn_noise(self, past: list[float]) -> None:
         """Each figure is taken at the low end of what so few samples support."""
-        limit = _MOST_NOISE_LEARNT * self.noise
-        spread = max(1.5 * median(np.abs(past)), self.noise)
-        seen = consistency(np.clip(past, -3 * spread, 3 * spread)[:, None])
-        doubt = 1 / np.sqrt(len(past))
-        self.noise = float(np.clip(np.sqrt(seen.variance[0]) * (1 - doubt), self.noise, limit))
-        visible = min(2 * float(seen.variance[0]) / self.noise**2, 1.0)
-        self.colour = max(self.colour, float(seen.correlation[0] - 1.5 * doubt) * visible)
+        sizes, count, declared = list(map(abs, past)), len(past), self.noise
+        if max(sizes) > 3 * declared and max(sizes) > (limit := 3 * max(1.5 * middle(sizes), declared)):
+            past = [limit if value > limit else -limit if value < -limit else value for value in past]
+        mean = sum(past) / count
+        past = [value - mean for value in past]
+        energy, doubt = sum(map(mul, past, past)), 1 / sqrt(count)
+        variance = energy / (count - 1)
+        self.noise = min(max(sqrt(variance) * (1 - doubt), declared), _MOST_NOISE_LEARNT * declared)
+        correlation = sum(map(mul, past, past[1:])) / energy + 1 / count if energy else 0.0
+        self.colour = max(self.colour, (correlation - 1.5 * doubt) * min(2 * variance / self.noise**2, 1.0))
 
-    @property
-    def outlier(self) -> float:
-        """In coloured noise one unlucky sample brings its neighbours along, so it must be further out."""
-        return OUTLIER + _OUTLIER_PER_COLOUR * self.colour
+    def beyond(self, band: Band, sign: float | None = None) -> list[float]:
+        """Sigmas by which each sample of the latest span is past one edge, or past either."""
+        centre, noise = band.centre, self.noise
+        latest = zip(self.sums[-self.timing.span :], band.widths, strict=True)
+        if sign is None:
+            excess = [(abs(value - centre) - width) / noise for value, width in latest]
+        else:
+            excess = [(sign * (value - centre) - width) / noise for value, width in latest]
+        # Skew can excuse an excess, but is no evidence of health.
+        for place, excused in self._skewed:
+            if excess[place] > 0:
+                excess[place] = max(excess[place] - excused / noise, 0.0)
+        return excess
 
-    def beyond(self, deviation: Floats, allowed: Floats) -> Floats:
-        """In sigmas. Skew can excuse an excess, but is no evidence of health."""
-        excess = deviation - allowed
-        return np.asarray(np.maximum(excess - self.skew, np.minimum(excess, 0.0)) / self.noise)
+
+def samples_of(excerpt: Excerpt) -> Iterator[tuple[int, Samples]]:
+    """By place in the excerpt, for the relations that have had a sample lately."""
+    model, noise, colour = excerpt.model, excerpt.noise.tolist(), excerpt.colour
+    skew, tolerance, wander = excerpt.skew(), excerpt.bound + excerpt.slack, excerpt.wander
+    for usable, places in _sampled_alike(excerpt):
+        timing = Timing(excerpt.times[usable], excerpt.frames[usable], model.period)
+        if not timing.frames or excerpt.frames[-1] - timing.frames[-1] >= 2 * model.stride:
+            continue
+        allowances = _allowance(excerpt, usable, places, timing.span) + wander[places]
+        tables = excerpt.sums[usable], skew[usable], tolerance[usable][-timing.span :]
+        for place, narrow in zip(places, allowances.T.tolist(), strict=True):
+            sums, excused, wide = (table[:, place].tolist() for table in tables)
+            yield place, Samples(timing, sums, excused, wide, narrow, noise[place], colour[place])
+
+
+def _sampled_alike(excerpt: Excerpt) -> list[tuple[Ints | slice, list[int]]]:
+    """The places of the relations, grouped by the frames in which they had a sample."""
+    if not excerpt.has_gaps:
+        return [(slice(None), list(range(len(excerpt.block))))]
+    groups: dict[bytes, tuple[Ints | slice, list[int]]] = {}
+    for place, usable in enumerate(~np.isnan(excerpt.sums.T)):
+        groups.setdefault(usable.tobytes(), (usable.nonzero()[0], []))[1].append(place)
+    return list(groups.values())
+
+
+def _allowance(excerpt: Excerpt, usable: Ints | slice, places: list[int], span: int) -> Floats:
+    """How far gain errors and slack may have moved each sum from its baseline."""
+    level, magnitude = excerpt.level[usable], excerpt.magnitude[places]
+    moved = np.maximum(level[-span:] - level.min(axis=0), level.max(axis=0) - level[-span:])
+    allowance: Floats = (moved * excerpt.gains).dot(magnitude.T)
+    if excerpt.has_slack:
+        # Anything with a slack may swing right across it, but not several loads in the same moment.
+        swings = 2 * magnitude * excerpt.row_slack[usable].max(axis=0)
+        loads = excerpt.model.rows.law[excerpt.columns] == Law.LOAD
+        allowance += (swings * loads).max(axis=1) + (swings * ~loads).sum(axis=1)
+    return allowance

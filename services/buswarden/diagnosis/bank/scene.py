@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import isnan, log, sqrt
+from math import exp, isnan, log, sqrt
 from typing import Protocol
 
 import numpy as np
@@ -62,12 +62,12 @@ class Scene:
         self.model, self.relations, self.witnesses = model, relations, witnesses
         self.rows, self.circuit = model.rows, model.circuit
         self.sudden, self._onset = lead.sudden, lead.onset
-        self._window, self._signs, self._landmark = window, signs, landmark
+        self._window, self._signs, self._landmark = window, signs.tolist(), landmark
         self._expressions: dict[tuple[tuple[int, float], ...], tuple[Ints, Floats]] = {}
 
     @property
     def scattered(self) -> bool:
-        return bool((self._signs < 0).any())
+        return -1.0 in self._signs
 
     @cached_property
     def _before(self) -> Ints:
@@ -110,25 +110,29 @@ class Scene:
 
         They are kept modest, because the truth is usually still but can move as well.
         """
-        columns = np.array([sensor])
-        earlier, recent = self._earlier(columns)[:, 0], self.model.history.values[self._window, sensor]
-        jump = float(column_means(((recent - median(earlier)) * self._signs)[:, None])[0])
-        if isnan(jump):
+        earlier, recent = (
+            self._earlier(np.array([sensor]))[:, 0],
+            self.model.history.values[:, sensor][self._window].tolist(),
+        )
+        level = median(earlier)
+        jumps = [
+            (value - level) * sign
+            for value, sign in zip(recent, self._signs, strict=True)
+            if not isnan(value - level)
+        ]
+        if not jumps:
             return 0.0
-        noise = self.rows.noise[sensor] * self.model.noise_scale[self.rows.dimension[sensor]]
+        jump, noise = sum(jumps) / len(jumps), self.model.noise.sigma.item(sensor)
         spread = sqrt(noise**2 * (1 / len(recent) + 0.3) + sigma**2 + (0.15 * error) ** 2)
         moving = 0.2 / (4 * abs(error) + 8 * spread)
 
         def density(true_jump: float) -> float:
-            return float(0.8 * np.exp(-((true_jump / spread) ** 2) / 2) / (2.507 * spread) + moving)
+            return 0.8 * exp(-((true_jump / spread) ** 2) / 2) / (2.507 * spread) + moving
 
         odds = min(max(log(density(jump - error) / density(jump)), -3.7), 3.7)
         # A stuck sensor shows its error by staying still while the truth moves.
-        return (
-            max(odds, 0.0)
-            if len(recent) > 1 and np.ptp(np.append(recent, earlier[-1:])) == 0 and self._others_moved
-            else odds
-        )
+        still = len(recent) > 1 and all(value == earlier[-1] for value in recent)
+        return max(odds, 0.0) if still and self._others_moved else odds
 
     @cached_property
     def _others_moved(self) -> bool:

@@ -4,15 +4,19 @@ import numpy as np
 
 from buswarden.diagnosis.model.history import SUSPENDED, column_medians
 from buswarden.diagnosis.model.model import Model
-from buswarden.network.arrays import Floats, Ints, product, with_data
+from buswarden.diagnosis.model.terms import Terms
+from buswarden.network.arrays import Floats, Ints, product
 from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
 
 # In sigmas of one sample.
-_SPIKE, _DRAG, _LARGEST_STEP, _THRESHOLD = 5.0, 0.75, 4.0, 9.0
+_SPIKE, _DRAG, _LARGEST_STEP, _THRESHOLD, _LARGEST_CHANGE = 5.0, 0.75, 4.0, 9.0, 3.0
 _AFTER_A_LOOK = 0.75 * _THRESHOLD
 _MEMORY, _FRAMES_BETWEEN_REFRESHES, _SEED_FRAMES = 40, 4, 24
-_NONE: Ints = np.zeros(0, dtype=np.intp)
+_SIDES = np.array([[1.0], [-1.0]])
+# What is kept of a relation: its two CUSUMs, baseline and samples seen, and then its fixed figures.
+_CUSUM, _BASELINE, _SEEN, _FIGURES = slice(0, 2), 2, 3, slice(4, None)
+_NEW = np.array([0.0, 0.0, np.nan, 1.0, *[np.nan] * 6])[:, None]
 
 
 class Screen:
@@ -25,25 +29,25 @@ class Screen:
         self._model, rows = model, model.rows
         self._relations: Relations | None = None
         self._fingerprint = np.random.default_rng(0).random(len(rows))
-        self._may_have_slack = (
-            rows.soft | (rows.deadband > 0) | ~rows.of(Law.SENSOR, Law.OHM, Law.CONTACT, Law.GAP)
-        ).astype(float)
+        self._loads = rows.of(Law.LOAD).astype(float)
+        # These may swing right across their slack, so their past says nothing that the tolerance does not.
+        self._row_wander = np.where(rows.of(Law.SUPPLY, Law.POWER, Law.DEAD), np.inf, rows.offset)
         self._usual_level = np.full(len(rows), np.nan)
-        self._own, self._signature = _NONE, np.zeros(0)
-        self._baseline, self._cusum = np.zeros(0), np.zeros((2, 0))
-        self._seen, self._learning_until = np.zeros(0), 0
-        self._fresh = _NONE
+        self._own, self._signature = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self._hold(_NEW[:, :0])
+        self._rate, self._learning_until = 1 / (_MEMORY * model.stride), 0
+        self._fresh: list[int] = []
 
-    def test(self) -> Ints:
-        """The relations to look at in this frame, the worst first."""
+    def test(self) -> list[int]:
+        """The rows that name the relations to look at in this frame, the worst first."""
         model = self._model
         relations = self.follow()
         if model.frame % _FRAMES_BETWEEN_REFRESHES == 0:
             self._refresh()
         residual = product(relations.matrix, model.values)
-        slack = self._slack @ model.slack
-        excess = (self._sides * residual - self._edges - slack) * self._per_sigma
-        change = np.minimum(np.maximum(residual - self._baseline, self._clip[0]), self._clip[1])
+        slack = product(relations.magnitude, model.slack) * self._slack_share
+        excess = (_SIDES * residual - self._edges - slack) * self._per_sigma
+        change = np.minimum(np.maximum(residual - self._baseline, self._least_change), self._most_change)
         step = np.minimum(excess - _DRAG, _LARGEST_STEP)
         if not model.complete or np.isnan(change.sum()):
             np.copyto(self._baseline, residual, where=np.isnan(self._baseline))
@@ -56,78 +60,72 @@ class Screen:
         cusum = self._cusum
         cusum += step
         np.maximum(cusum, 0.0, out=cusum)
-        if not len(residual) or (cusum.max() < _THRESHOLD and not (excess > _SPIKE).any()):
+        alarms = (cusum >= _THRESHOLD) | (excess > _SPIKE)
+        if not np.count_nonzero(alarms):
             return self.take_fresh()
-        flagged = np.flatnonzero(((cusum >= _THRESHOLD) | (excess > _SPIKE)).any(axis=0))
-        cusum[:, flagged] = np.minimum(cusum[:, flagged], _AFTER_A_LOOK)
-        worst_first = flagged[np.argsort(-np.fmax(excess[0, flagged], excess[1, flagged]))]
-        return np.concatenate([worst_first, np.setdiff1d(self.take_fresh(), flagged)])
+        flagged = (alarms[0] | alarms[1]).nonzero()[0]
+        for side in cusum:
+            side[flagged] = np.minimum(side[flagged], _AFTER_A_LOOK)
+        worst = np.fmax(excess[0][flagged], excess[1][flagged])
+        return [*relations.own[flagged[(-worst).argsort()]].tolist(), *self.take_fresh()]
 
-    def take_fresh(self) -> Ints:
+    def take_fresh(self) -> list[int]:
         """Relations that have just come into being with a past, which the CUSUM has not seen."""
-        fresh, self._fresh = self._fresh, _NONE
+        fresh, self._fresh = self._fresh, []
         return fresh
 
     def follow(self) -> Relations:
         """Take up the model's relations, keeping what was learnt of those that have not changed."""
-        relations = self._model.relations
+        model, relations = self._model, self._model.relations
         if relations is self._relations:
             return relations
-        signature = product(relations.matrix, self._fingerprint)
-        _, new, old = np.intersect1d(relations.own, self._own, assume_unique=True, return_indices=True)
-        same = np.abs(signature[new] - self._signature[old]) < 1e-9
-        baseline, cusum = np.full(len(signature), np.nan), np.zeros((2, len(signature)))
-        baseline[new[same]], cusum[:, new[same]] = self._baseline[old[same]], self._cusum[:, old[same]]
-        seen = np.ones(len(signature))
-        seen[new[same]] = self._seen[old[same]]
-        changed = np.flatnonzero(np.isnan(baseline))
-        baseline[changed] = self._past_median(relations, changed)
-        self._fresh = changed[np.isfinite(baseline[changed])]
-        seen[self._fresh] = _SEED_FRAMES / 2
-        self._seen, self._learning_until = seen, self._model.frame + _MEMORY * self._model.stride
+        signature = product(relations.matrix, self._fingerprint) + relations.own
+        if len(self._own):
+            earlier = self._own[:-1].searchsorted(relations.own)
+            table = self._table.take(earlier, 1)
+            table[:, (np.abs(signature - self._signature[earlier]) >= 1e-9).nonzero()[0]] = _NEW
+        else:
+            table = _NEW.repeat(len(signature), 1)
+        self._hold(table)
         self._relations, self._own, self._signature = relations, relations.own, signature
-        self._baseline, self._cusum = baseline, cusum
-        self._tabulate(relations)
+        self._learning_until, self._fresh = model.frame + _MEMORY * model.stride, []
+        if len(changed := np.isnan(self._baseline).nonzero()[0]):
+            self._begin(changed)
+        self._refresh()
         return relations
 
     def rescale(self) -> None:
         """Call when the model's noise scale has changed."""
-        self._tabulate(self.follow())
-
-    def _past_median(self, relations: Relations, which: Ints) -> Floats:
-        model, history = self._model, self._model.history
-        slots = history.slots(_SEED_FRAMES * model.stride)[:-2]
-        if not len(which) or not len(slots):
-            return np.full(len(which), np.nan)
-        matrix = relations.matrix[which]
-        columns = np.unique(matrix.indices)
-        values = history.values[slots[:, None], columns]
-        unusable = (history.frames[slots, None] < model.since[columns]) | (
-            history.slack[slots[:, None], columns] >= SUSPENDED
-        )
-        return column_medians((matrix[:, columns] @ np.where(unusable, np.nan, values).T).T)
-
-    def _tabulate(self, relations: Relations) -> None:
-        rows, scale, magnitude = self._model.rows, self._model.noise_scale, relations.magnitude
-        variance = with_data(magnitude, magnitude.data**2) @ (rows.own_noise * scale[rows.dimension]) ** 2
-        self.noise: Floats = np.sqrt(
-            variance + ((relations.matrix @ rows.shared_noise * scale) ** 2).sum(axis=1)
-        )
-        self._per_sigma, self._clip = 1 / self.noise, 3 * np.array([-self.noise, self.noise])
-        self._sides = np.array([[1.0], [-1.0]])
-        self._slack = with_data(magnitude, magnitude.data * self._may_have_slack[magnitude.indices]).copy()
-        self._slack.eliminate_zeros()
-        # Of several loads in one relation, only one at a time is expected to use its slack.
-        loads = product(with_data(magnitude, np.ones(magnitude.nnz)), rows.of(Law.LOAD).astype(float))
-        self._slack.data *= np.repeat(2 / np.maximum(loads, 2), np.diff(self._slack.indptr))
-        offsets = magnitude.data * rows.offset[magnitude.indices]
-        self._wander = np.maximum.reduceat(offsets, magnitude.indptr[:-1]) if len(offsets) else offsets
-        # These may swing right across their slack, so their past says nothing that the tolerance does not.
-        swinging = product(magnitude, rows.of(Law.SUPPLY, Law.POWER, Law.DEAD).astype(float)) > 0
-        self._wander = np.where(swinging, np.inf, self._wander)
-        self._offsets = product(magnitude, rows.offset)
-        self._rate = 1 / (_MEMORY * self._model.stride)
+        if count := len(self.follow().own):
+            self._table[_FIGURES] = self._figures(Terms(self._model, np.arange(count)))
         self._refresh()
+
+    def _hold(self, table: Floats) -> None:
+        self._table, self._cusum = table, table[_CUSUM]
+        self._baseline, self._seen = table[_BASELINE], table[_SEEN]
+        self._per_sigma, self._least_change, self._most_change, *rest = table[_FIGURES]
+        self._slack_share, self._wander, self._offsets = rest
+
+    def _begin(self, which: Ints) -> None:
+        """A new relation's baseline is the median of what its rows read before."""
+        model, terms = self._model, Terms(self._model, which)
+        self._table[_FIGURES, which] = self._figures(terms)
+        past = terms.past(model.history.slots(_SEED_FRAMES * model.stride)[:-2], SUSPENDED / 2)
+        self._baseline[which] = baseline = column_medians(past)
+        fresh = which[~np.isnan(baseline)]
+        self._seen[fresh], self._fresh = _SEED_FRAMES / 2, self._own[fresh].tolist()
+
+    def _figures(self, terms: Terms) -> list[Floats]:
+        noise, rows, sizes = self._model.noise, terms.rows, np.abs(terms.weights)
+        variance = terms.total((sizes * noise.own[rows]) ** 2)
+        if noise.shared is not None:
+            variance += (terms.total(terms.weights * noise.shared[rows].T) ** 2).sum(axis=0)
+        sigma = np.sqrt(variance)
+        # Of several loads in one relation, only one at a time is expected to use its slack.
+        slack_share = 2 / np.maximum(terms.total(self._loads[rows]), 2)
+        wander = terms.largest(sizes * self._row_wander[rows])
+        offsets = terms.total(sizes * self._model.rows.offset[rows])
+        return [1 / sigma, -_LARGEST_CHANGE * sigma, _LARGEST_CHANGE * sigma, slack_share, wander, offsets]
 
     def _refresh(self) -> None:
         assert self._relations is not None
@@ -142,4 +140,4 @@ class Screen:
         self._usual_level += moved * (self._rate * _FRAMES_BETWEEN_REFRESHES)
         bound = self._offsets + product(magnitude, model.rows.gain * np.abs(level))
         allowance = self._wander + magnitude @ (model.rows.gain * np.abs(moved))
-        self._edges = np.fmin(self._sides * self._baseline + allowance, bound)
+        self._edges = np.fmin(_SIDES * self._baseline + allowance, bound)

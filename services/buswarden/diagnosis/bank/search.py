@@ -8,7 +8,7 @@ import numpy as np
 from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
 from buswarden.diagnosis.hypotheses import explain
 from buswarden.diagnosis.verdicts.findings import Explanation, reweighed
-from buswarden.network.arrays import Floats
+from buswarden.filters.covariance import inverse
 
 _ANOTHER_FAULT = -8.0
 """Log-prior of one more fault starting in the same moment and place."""
@@ -32,10 +32,11 @@ class Search:
 
     def __init__(self, near: Neighbourhood) -> None:
         self._near = near
-        self._gram = near.directions.T @ near.directions
-        self._projection = near.directions.T @ near.residual
-        self._energy = float(near.residual @ near.residual)
+        self._gram = near.directions.T.dot(near.directions)
+        self._projection = near.residual.dot(near.directions)
+        self._energy = float(near.residual.dot(near.residual))
         self._fits: dict[frozenset[int], Fit] = {}
+        self._known_gains: dict[tuple[int, ...], list[float]] = {}
 
     def best(self) -> Fit | None:
         beam, best = [Fit((), -self._energy / 2, self._energy, [])], None
@@ -57,21 +58,18 @@ class Search:
 
     def fits_badly(self, fit: Fit) -> bool:
         """Whether, with as many faults as can be believed at once, much is still left over."""
-        leftover = self._gains(fit.members).max(initial=0.0)
-        return len(fit.members) == _MOST_AT_ONCE and leftover > _HOPELESS
+        return len(fit.members) == _MOST_AT_ONCE and max(self._gains(fit.members)) > _HOPELESS
 
     def rows_to_quieten(self) -> list[int]:
         """The fewest rows, found greedily, that leave no clear violation."""
         members: tuple[int, ...] = ()
-        while (
-            len(members) < _MOST_UNEXPLAINED and (gains := self._gains(members)).max() > -2 * _ANOTHER_FAULT
-        ):
-            members = (*members, int(gains.argmax()))
-        return [int(self._near.suspects[member]) for member in members]
+        while len(members) < _MOST_UNEXPLAINED and max(gains := self._gains(members)) > -2 * _ANOTHER_FAULT:
+            members = (*members, gains.index(max(gains)))
+        return [self._near.suspects[member] for member in members]
 
     def importance(self, fit: Fit, member: int) -> float:
         """The chi-squared that only this member of the fit takes away."""
-        return float(self._gains(tuple(other for other in fit.members if other != member))[member])
+        return self._gains(tuple(other for other in fit.members if other != member))[member]
 
     def rivals(self, fit: Fit, member: int) -> list[Explanation]:
         """Everything that could stand in for one member, the others being granted."""
@@ -92,21 +90,26 @@ class Search:
             self._energy - 2 * error * projection + weight * error**2 - leftover**2 / (weight + sigma**-2)
         )
 
-    def _gains(self, members: tuple[int, ...]) -> Floats:
+    def _gains(self, members: tuple[int, ...]) -> list[float]:
         """How much chi-squared each further suspect would take away."""
-        weights, projection = np.diag(self._gram), self._projection
-        remaining = weights
-        if members:
-            cross = self._gram[list(members)]
-            solved = np.linalg.solve(cross[:, members], cross)
-            remaining = weights - (cross * solved).sum(axis=0)
-            projection = projection - projection[list(members)] @ solved
-        distinct = remaining > _INDEPENDENT * weights + 1e-300
-        return np.where(distinct, projection**2 / np.where(distinct, remaining, 1.0), 0.0)
+        if members not in self._known_gains:
+            remaining = weights = self._gram.diagonal()
+            projection = self._projection
+            if members:
+                cross = self._gram.take(members, 0)
+                solved = np.linalg.solve(cross.take(members, 1), cross)
+                remaining = weights - (cross * solved).sum(axis=0)
+                projection = projection - projection.take(members) @ solved
+            figures = zip(projection.tolist(), remaining.tolist(), weights.tolist(), strict=True)
+            self._known_gains[members] = [
+                along * along / left if left > _INDEPENDENT * whole + 1e-300 else 0.0
+                for along, left, whole in figures
+            ]
+        return self._known_gains[members]
 
     def _grow(self, members: tuple[int, ...], most: int | None) -> list[Fit]:
         gains = self._gains(members)
-        order = np.argsort(-gains, kind="stable")[: None if most is None else 2 * most].tolist()
+        order = sorted(range(len(gains)), key=gains.__getitem__, reverse=True)[: most and 2 * most]
         fits: list[Fit] = []
         to_beat = -inf
         for index in order:
@@ -120,17 +123,18 @@ class Search:
     def _fit(self, members: tuple[int, ...]) -> Fit:
         if (known := self._fits.get(frozenset(members))) is not None:
             return known
-        chosen = list(members)
-        gram = self._gram[np.ix_(chosen, chosen)]
-        covariance = 1 / gram if len(chosen) == 1 else np.linalg.inv(gram)
-        errors = covariance @ self._projection[chosen]
-        misfit = self._energy - float(errors @ self._projection[chosen])
+        covariance, projection = (
+            inverse(self._gram.take(members, 0).take(members, 1)),
+            self._projection.take(members),
+        )
+        errors = covariance.dot(projection)
+        misfit = self._energy - float(errors.dot(projection))
         score, explanations = -misfit / 2 + _ANOTHER_FAULT * (len(members) - 1), []
         for member, error, variance in zip(
-            members, errors.tolist(), np.diag(covariance).tolist(), strict=True
+            members, errors.tolist(), covariance.diagonal().tolist(), strict=True
         ):
             sigma = abs(variance) ** 0.5
-            explanations.append(explain(self._near.scene, int(self._near.suspects[member]), error, sigma))
+            explanations.append(explain(self._near.scene, self._near.suspects[member], error, sigma))
             # Every order of magnitude of a fault is taken to be equally likely.
             score += log(sigma / (abs(error) + sigma)) + max(e.weight for e in explanations[-1])
         self._fits[frozenset(members)] = fit = Fit(members, score, misfit, explanations)

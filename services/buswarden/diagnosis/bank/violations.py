@@ -1,23 +1,21 @@
 """The careful test of a relation that the screen has picked."""
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from math import sqrt
 
-import numpy as np
-
-from buswarden.diagnosis.bank.samples import FEWEST_IN_BASELINE, OUTLIER, RECENT, Samples
-from buswarden.diagnosis.model.excerpt import Excerpt
-from buswarden.diagnosis.model.history import median
-from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES, frames_to_vet
+from buswarden.diagnosis.bank.samples import FEWEST_IN_BASELINE, OUTLIER, RECENT, Band, Samples
+from buswarden.diagnosis.model.history import middle
+from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
-from buswarden.network.arrays import Floats
 
 THRESHOLD = 5.75
 """Sigmas by which a window's mean must pass what tolerance allows."""
-WINDOWS = np.array([4, 5, 6, 8, 11, 15, 20, 28])
+WINDOWS = (4, 5, 6, 8, 11, 15, 20, 28)
 # No sample counts for more than _CAP, so that no one or two of them can vet a fault.
 _CAP, _SUSPICIOUS = 3.3, 5.0
 _OUTLIERS_TO_VET, _SCATTER_WINDOW = 4, 12
-_VARIANCE_WINDOW, _VARIANCE_RATIO, _ROUGH = 32, 3.5, 1.6
+_VARIANCE_RATIO, _ROUGH = 3.5, 1.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,144 +35,126 @@ class Violation:
     trace: list[tuple[float, float]]
 
 
-def examine(excerpt: Excerpt, index: int, own: int) -> Violation | None:
-    samples = Samples(excerpt, index)
-    if not samples.count or excerpt.frames[-1] - samples.frames[-1] >= 2 * excerpt.model.stride:
-        return None
-    gaps = np.diff(samples.times[-4:])
-    needed = frames_to_vet(max(float(gaps.min()) if len(gaps) else 0.0, excerpt.model.period))
-    references = [(0.0, samples.tolerance)]
-    if samples.centre is not None:
-        references.insert(0, (samples.centre, samples.allowance))
-    suspicion = None
-    for reference, allowed in references:
-        learnt = allowed is samples.allowance
-        sign = 1.0 if median(samples.sums[-FEWEST_FRAMES:]) >= reference else -1.0
-        excess = samples.beyond(sign * (samples.sums - reference), allowed)
-        if found := _shift(samples, excess, needed, sign, learnt):
-            return _violation(samples, own, excess, sign, *found, reference, confirmed=True)
-        either_way = samples.beyond(np.abs(samples.sums - reference), allowed)
-        if scatter := _scatter(samples, either_way, needed, own):
-            return scatter
+def examine(samples: Samples, own: int) -> Violation | None:
+    latest, suspicion = middle(samples.sums[-FEWEST_FRAMES:]), None
+    for band in samples.bands:
+        sign = 1.0 if latest >= band.centre else -1.0
+        excess = samples.beyond(band, sign)
+        if found := _shift(samples, band, excess, sign):
+            return _violation(samples, own, band, excess, sign, *found, confirmed=True)
+        either_way = samples.beyond(band)
+        if scatter := _outliers(samples, either_way) or _variance(samples, either_way):
+            return _scattered(samples, own, *scatter)
         if suspicion is None and either_way[-1] > _SUSPICIOUS:
             run = 2 if samples.count > 1 and min(excess[-2:]) > _SUSPICIOUS else 1
-            sign = float(np.sign(samples.sums[-1] - reference))
-            suspicion = _violation(
-                samples, own, either_way, sign, run, float(either_way[-1]), reference, confirmed=False
-            )
+            sign = 1.0 if samples.sums[-1] > band.centre else -1.0
+            suspicion = _violation(samples, own, band, either_way, sign, run, either_way[-1], confirmed=False)
     return suspicion
 
 
-def _shift(
-    samples: Samples, excess: Floats, needed: int, sign: float, learnt: bool
-) -> tuple[int, float] | None:
+def _shift(samples: Samples, band: Band, excess: list[float], sign: float) -> tuple[int, float] | None:
     """The window over which the mean has most clearly moved, and by how many of its sigmas."""
-    if samples.count < needed:
+    needed = samples.timing.needed
+    if samples.count < needed or excess[-1] < -1:
         return None
-    if excess[-needed:].min() > samples.outlier * (1.1 if learnt else 1.0):
-        return needed, float(excess[-needed:].mean() * np.sqrt(needed))
-    windows = WINDOWS[(needed <= WINDOWS) & (samples.count - learnt * FEWEST_IN_BASELINE >= WINDOWS)]
-    if not len(windows) or excess[-1] < -1:
-        return None
+    if min(excess[-needed:]) > samples.outlier * (1.1 if band.learnt else 1.0):
+        return needed, sum(excess[-needed:]) / sqrt(needed)
     # Gross errors that did not last long enough for the test above are inrush, and count for nothing.
-    capped = np.where(excess > 2 * samples.outlier, 0.0, np.clip(excess, -_CAP, _CAP))[::-1]
-    means = np.cumsum(capped)[windows - 1] / windows
-    lasting = np.cumsum(capped > 0.5)[windows - 1] >= np.maximum(needed, windows // 2)
-    variance = averaging_penalty(samples.colour, windows.astype(float)) / windows
-    if learnt and samples.centre is not None:
-        offsets = np.clip(sign * (samples.sums - samples.centre) / samples.noise, -3, 3) * samples.firm
-        # The start of a drift lies before its best window, and must stay out of the baseline.
-        last_older = np.maximum(samples.count - 2 * windows, np.minimum(samples.count - windows, RECENT)) - 1
-        older = np.maximum(np.cumsum(samples.firm)[last_older], 1).astype(float)
-        means -= np.cumsum(offsets)[last_older] / older
-        variance += averaging_penalty(samples.colour, older) / older
-    scores = np.where(lasting, means / np.sqrt(variance), 0.0)
-    best = int(scores.argmax())
-    return (int(windows[best]), float(scores[best])) if scores[best] > THRESHOLD else None
-
-
-def _scatter(samples: Samples, excess: Floats, needed: int, own: int) -> Violation | None:
-    """Many outliers, or a variance far above the declared one, whatever the mean does."""
-    window = max(_SCATTER_WINDOW, 2 * needed)
-    wanted = max(_OUTLIERS_TO_VET, needed + 1)
-    span = max(_VARIANCE_WINDOW, 5 * needed)
-    outliers = np.flatnonzero(excess > samples.outlier)
-    outliers = outliers[outliers >= samples.count - window]
-    if len(outliers) >= wanted and outliers[-1] >= samples.count - 2:
-        start, statistic, threshold = int(outliers[0]), float(len(outliers)), float(wanted)
-    elif samples.count >= span:
-        scaled = np.clip(excess[-span:] * samples.noise / samples.declared_noise, 0, OUTLIER)
-        start, statistic = (
-            samples.count - span + int((scaled > 2.5).argmax()),
-            float(np.mean(scaled**2)),
-        )
-        threshold = _VARIANCE_RATIO * float(averaging_penalty(samples.colour**2, span)) ** 0.75
-        # A step also raises the variance, but leaves each sample close to the last.
-        rough = median(np.abs(np.diff(samples.sums[-RECENT:]))) > _ROUGH * samples.declared_noise
-        if statistic <= threshold or not rough:
-            return None
-    else:
+    gross, longest = 2 * samples.outlier, samples.count - band.learnt * FEWEST_IN_BASELINE
+    raised = list(accumulate([0.5 < sigmas <= gross for sigmas in reversed(excess)]))
+    windows = [w for w in WINDOWS if needed <= w <= longest and w // 2 <= raised[w - 1] >= needed]
+    if not windows:
         return None
-    onset, time, length = int(samples.frames[start]), float(samples.times[start]), samples.count - start
-    return Violation(
-        own,
-        True,
-        onset,
-        time,
-        start >= FEWEST_FRAMES,
-        True,
-        statistic,
-        threshold,
-        length,
-        _trace(samples, excess),
-    )
+    capped = [0.0 if sigmas > gross else min(max(sigmas, -_CAP), _CAP) for sigmas in reversed(excess)]
+    means = [(sum(capped[:window]) / window, _variance_of_mean(samples, window)) for window in windows]
+    if band.learnt:
+        baselines = _baselines(samples, band, sign, windows)
+        means = [(now - then, a + b) for (now, a), (then, b) in zip(means, baselines, strict=True)]
+    scores = [mean / sqrt(variance) for mean, variance in means]
+    return (windows[scores.index(best)], best) if (best := max(scores)) > THRESHOLD else None
+
+
+def _baselines(samples: Samples, band: Band, sign: float, windows: list[int]) -> list[tuple[float, float]]:
+    """For each window: the mean of the samples before it, in sigmas from the centre, and its variance."""
+    offsets = [
+        0.0 if skew else min(max(sign * (value - band.centre) / samples.noise, -3.0), 3.0)
+        for value, skew in zip(samples.sums, samples.skew, strict=True)
+    ]
+    baselines = []
+    for window in windows:
+        # The start of a drift lies before its best window, and must stay out of the baseline.
+        older = max(samples.count - 2 * window, min(samples.count - window, RECENT))
+        firm = max(samples.skew[:older].count(0.0), 1)
+        baselines.append((sum(offsets[:older]) / firm, _variance_of_mean(samples, firm)))
+    return baselines
+
+
+def _variance_of_mean(samples: Samples, count: int) -> float:
+    return averaging_penalty(samples.colour, count) / count
+
+
+def _outliers(samples: Samples, excess: list[float]) -> tuple[int, float, float] | None:
+    """Many of them, whatever the mean does: over how many samples, their number, and its threshold."""
+    if max(excess[-2:]) <= samples.outlier:
+        return None
+    needed = samples.timing.needed
+    window, wanted = excess[-max(_SCATTER_WINDOW, 2 * needed) :], max(_OUTLIERS_TO_VET, needed + 1)
+    places = [place for place, sigmas in enumerate(window) if sigmas > samples.outlier]
+    return (len(window) - places[0], float(len(places)), float(wanted)) if len(places) >= wanted else None
+
+
+def _variance(samples: Samples, excess: list[float]) -> tuple[int, float, float] | None:
+    """As `_outliers`, for a variance far above the declared one."""
+    span, declared = samples.timing.span, samples.declared_noise
+    if samples.count < span:
+        return None
+    # A step also raises the variance, but leaves each sample close to the last.
+    if middle([abs(b - a) for a, b in pairwise(samples.sums[-RECENT:])]) <= _ROUGH * declared:
+        return None
+    scaled = [min(max(sigmas * samples.noise / declared, 0.0), OUTLIER) for sigmas in excess]
+    ratio = sum(sigmas**2 for sigmas in scaled) / span
+    threshold = _VARIANCE_RATIO * averaging_penalty(samples.colour**2, span) ** 0.75
+    first = next((place for place, sigmas in enumerate(scaled) if sigmas > 2.5), 0)
+    return (span - first, ratio, threshold) if ratio > threshold else None
+
+
+def _scattered(samples: Samples, own: int, length: int, statistic: float, threshold: float) -> Violation:
+    onset, time = samples.timing.frames[-length], samples.timing.times[-length]
+    sudden = samples.count - length >= FEWEST_FRAMES
+    return Violation(own, True, onset, time, sudden, True, statistic, threshold, length, [])
 
 
 def _violation(
     samples: Samples,
     own: int,
-    excess: Floats,
+    band: Band,
+    excess: list[float],
     sign: float,
     window: int,
     score: float,
-    reference: float,
     *,
     confirmed: bool,
 ) -> Violation:
-    recent = sign * median(samples.sums[-window:])
-    earlier = sign * median(samples.sums[:-window][-2 * RECENT :])
-    step, explained = recent - earlier, 0.5 * (recent - sign * reference)
+    recent = sign * middle(samples.sums[-window:])
+    earlier = sign * middle(samples.sums[:-window][-2 * RECENT :])
+    step, explained = recent - earlier, 0.5 * (recent - sign * band.centre)
     sudden = samples.count - window >= FEWEST_FRAMES and step > max(explained, samples.noise)
-    base = earlier if sudden else 0.0
-    start = samples.count - window
+    base, length = earlier if sudden else 0.0, window
     if recent > base:
-        share = np.clip((sign * samples.sums - base) / (recent - base), -1, 1.5)
-        start = samples.count - 1 - int(np.cumsum(share[::-1] - 0.3).argmax())
-        start = min(start, samples.count - min(window, FEWEST_FRAMES))
-    onset, time = int(samples.frames[start]), float(samples.times[start])
+        shares = [(sign * value - base) / (recent - base) for value in reversed(samples.sums)]
+        support = list(accumulate([(-1.0 if s < -1 else 1.5 if s > 1.5 else s) - 0.3 for s in shares]))
+        length = max(support.index(max(support)) + 1, min(window, FEWEST_FRAMES))
+    onset, time = samples.timing.frames[-length], samples.timing.times[-length]
+    sudden &= length < samples.count
     return Violation(
-        own,
-        confirmed,
-        onset,
-        time,
-        sudden and start > 0,
-        False,
-        score,
-        THRESHOLD,
-        window,
-        _trace(samples, excess),
+        own, confirmed, onset, time, sudden, False, score, THRESHOLD, window, _trace(samples, excess)
     )
 
 
-def _trace(samples: Samples, excess: Floats) -> list[tuple[float, float]]:
-    """The statistic of the shortest window, sample by sample."""
-    scores = np.convolve(np.maximum(excess[-RECENT:], 0), np.ones(FEWEST_FRAMES))[
-        : min(samples.count, RECENT)
+def _trace(samples: Samples, excess: list[float]) -> list[tuple[float, float]]:
+    """The statistic of the shortest window, sample by sample, to two decimals."""
+    raised, root = [0.0, 0.0, *[e if e > 0 else 0.0 for e in excess[-RECENT:]]], sqrt(FEWEST_FRAMES)
+    windows = zip(samples.timing.times[-RECENT:], raised, raised[1:], raised[2:], strict=False)
+    return [
+        (time, round((first + second + third) / root * 100) / 100) for time, first, second, third in windows
     ]
-    return list(
-        zip(
-            samples.times[-RECENT:].tolist(),
-            np.round(scores / np.sqrt(FEWEST_FRAMES), 2).tolist(),
-            strict=True,
-        )
-    )

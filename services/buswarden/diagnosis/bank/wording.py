@@ -37,5 +37,5 @@ def evidence_of(relations: Relations, violation: Violation) -> Evidence:
         "channels": channels,
         "statistic": round(violation.statistic, 2),
         "threshold": round(violation.threshold, 2),
-        "trace": [] if violation.scattered else violation.trace,
+        "trace": violation.trace,
     }

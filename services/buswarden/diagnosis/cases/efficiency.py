@@ -28,7 +28,7 @@ class EfficiencyTracker:
         *point, current_out_of_input = self._model.state[self._variables].tolist()
         if not np.isfinite([*point, current_out_of_input]).all() or self._efficiency < _LEAST_EFFICIENCY:
             return None
-        noise = (self._model.rows.typical_noise * self._model.noise_scale)[[VOLTS, VOLTS, AMPERES]] ** 2
+        noise = (self._model.rows.typical_noise * self._model.noise.scale)[[VOLTS, VOLTS, AMPERES]] ** 2
         tracker = UnscentedFilter(
             np.array([*point, self._efficiency]), np.diag([*noise, self._variance + _WANDER_A_FRAME**2])
         )

@@ -86,8 +86,7 @@ class Naming:
 
     @property
     def _own_noise(self) -> float:
-        rows, row = self._model.rows, self._readout.row
-        return float(rows.noise[row] * self._model.noise_scale[rows.dimension[row]])
+        return self._model.noise.sigma.item(self._readout.row)
 
 
 def _describe(name: str, course: Course, symbol: str) -> str:

@@ -41,7 +41,7 @@ def moved_odds(model: Model, switch: int, frame: int) -> float:
     span = FEWEST_FRAMES * model.stride
     before = column_medians(history.values[slots[history.frames[slots] < frame][-span:, None], sensors])
     after = column_medians(history.values[slots[history.frames[slots] >= frame][:span, None], sensors])
-    jumps = np.abs(after - before) / (rows.noise[sensors] * model.noise_scale[rows.dimension[sensors]])
+    jumps = np.abs(after - before) / model.noise.sigma[sensors]
     if (jumps > _JUMP_SIGMAS).any():
         return _MOVED
     matters = terminal.port.loads or terminal.place in model.circuit.line_at

@@ -52,7 +52,7 @@ class Readout:
         self.samples, self.creep = deque(self.recent(count), maxlen=_SAMPLES_KEPT), []
 
     def noise_of_mean(self, count: int) -> float:
-        penalty = float(averaging_penalty(self._colour, count)) if self._colour else 1.0
+        penalty = averaging_penalty(self._colour, count)
         return float(self.noise * (penalty / count) ** 0.5)
 
     def observe(self) -> bool:
@@ -100,7 +100,7 @@ class Readout:
             excerpt.block[0],
             excerpt.magnitude[0],
         )
-        self.noise, self._colour = float(excerpt.noise[0]), float(excerpt.colour[0])
+        self.noise, self._colour = float(excerpt.noise[0]), excerpt.colour[0]
         # A faulty sensor's own reading says nothing of the operating point.
         self._gains = self._magnitude * rows.gain[self._columns] * (self._columns != self.row)
         self._gains *= 2 if self.row < rows.sensor_count else 1
@@ -138,9 +138,7 @@ class Readout:
 
     def _recall_creep(self) -> None:
         model, now = self._model, median(np.array([sample.error for sample in self.samples]))
-        past = Excerpt(
-            model, model.relations.errors, np.array([self.row]), history=model.landmarks, watched=self.row
-        )
+        past = Excerpt(model, model.relations.errors, [self.row], history=model.landmarks, watched=self.row)
         clocks = model.clock - (model.frame - past.frames - (model.landmark_span - 1) / 2) * model.period
         usable = ~np.isnan(past.sums[:, 0]) & (clocks < self.samples[0].clock)
         growth = np.sign(now) * (now - past.sums[usable, 0])

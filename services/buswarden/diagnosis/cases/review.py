@@ -1,5 +1,7 @@
 """Later evidence on explanations that could not be parted."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
@@ -70,7 +72,7 @@ def _with_more_frames(model: Model, witnesses: Witnesses, case: Case) -> list[Ex
 def _in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> list[Explanation]:
     """Strike off what the frames since the last switching contradict. This is how a probe is read."""
     old = case.finding.explanations
-    rows = np.array(sorted({e.row for e in old if e.row is not None}), dtype=np.intp)
+    rows = {e.row for e in old if e.row is not None}
     since = Violation(
         -1,
         True,
@@ -89,9 +91,7 @@ def _in_new_configuration(model: Model, witnesses: Witnesses, case: Case) -> lis
     for explanation in old:
         expected = expected_error(model, explanation)
         doubt = (_SIZE_DOUBT if steady else 10.0) * abs(expected) + 1e-6
-        misfits.append(
-            search.misfit_with(int(np.searchsorted(near.suspects, explanation.row or 0)), expected, doubt)
-        )
+        misfits.append(search.misfit_with(bisect_left(near.suspects, explanation.row or 0), expected, doubt))
     return _survivors(old, misfits)
 
 

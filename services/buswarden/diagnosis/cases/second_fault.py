@@ -1,7 +1,5 @@
 """A biased sensor is still a witness to change, where nothing else is left to check its neighbours."""
 
-import numpy as np
-
 from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
 from buswarden.diagnosis.bank.scene import Witnesses
 from buswarden.diagnosis.bank.search import Search
@@ -38,7 +36,7 @@ def second_fault(model: Model, witnesses: Witnesses, case: Case) -> tuple[Findin
     onset_time = model.time - (model.clock - first)
     step = Violation(readout.row, True, onset, onset_time, True, False, sigmas, _SIGMAS, FEWEST_FRAMES, [])
     search = Search(
-        Neighbourhood(model, case.relations_without(model), witnesses, np.sort(rows), step, earliest)
+        Neighbourhood(model, case.relations_without(model), witnesses, set(rows.tolist()), step, earliest)
     )
     if (fit := search.best()) is None or len(fit.members) > 1:
         return None

@@ -67,7 +67,7 @@ class SensorWatch:
     def _has_jumped_back(self) -> bool:
         """With nothing left to compare it with, a jump by just its bias is all there is to go on."""
         model, row, bias = self._model, self.readout.row, self.explanation.error
-        noise = float(model.rows.noise[row] * model.noise_scale[model.rows.dimension[row]])
+        noise = model.noise.sigma.item(row)
         slots = model.history.slots(_READINGS_BEFORE + _MOVES_WHEN_FREE)
         if (
             self.explanation.kind != "sensor_bias"

@@ -94,7 +94,7 @@ class Frozen:
         if len(steps) < (_FEWEST_BEFORE_COARSE if self._coarse[row] else _FEWEST_BEFORE):
             return 0.0
         # Data with no noise may move for a while and then rest.
-        scale = model.noise_scale[model.rows.dimension[row]]
+        scale = model.noise.scale[model.rows.dimension[row]]
         noiseless = self._noiseless[row] and scale == 1
         if noiseless or median(np.abs(np.diff(steps))) < _VISIBLE_NOISE * scale * model.rows.noise[row]:
             return 0.0

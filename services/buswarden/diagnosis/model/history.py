@@ -1,5 +1,7 @@
 """Recent frames, row by row."""
 
+from math import nan
+
 import numpy as np
 
 from buswarden.network.arrays import Floats, Ints
@@ -18,9 +20,12 @@ class History:
 
     def __init__(self, depth: int, width: int) -> None:
         self.depth = depth
-        self.values = np.full((depth, width), np.nan)
-        self.slack = np.zeros((depth, width))
-        self.level = np.zeros((depth, width))
+        self._cells = np.zeros((3, depth * width))
+        self.values, self.slack, self.level = (table.reshape(depth, width) for table in self._cells)
+        self.values.fill(np.nan)
+        self._first_cells = np.arange(depth)[:, None] * width
+        self._two_laps = np.arange(2 * depth) % depth
+        self._two_laps.flags.writeable = False
         self.times = np.zeros(depth)
         self.frames = np.zeros(depth, dtype=np.intp)
         """The number of the earliest frame that each entry stands for."""
@@ -35,7 +40,13 @@ class History:
     def slots(self, latest: int | None = None) -> Ints:
         """Where the latest frames are stored, oldest first."""
         held = min(self.count, self.depth, self.depth if latest is None else latest)
-        return np.arange(self.count - held, self.count) % self.depth
+        oldest = (self.count - held) % self.depth
+        return self._two_laps[oldest : oldest + held]
+
+    def tables(self, slots: Ints, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        """Copies of the values, slack and levels of some rows, a line a frame."""
+        tables = self._cells.take(self._first_cells.take(slots, 0) + rows, 1)
+        return tables[0], tables[1], tables[2]
 
     def mean(self, slots: Ints) -> tuple[Floats, Floats, Floats]:
         """Mean values, greatest slack and mean levels over some frames."""
@@ -48,29 +59,35 @@ class History:
 
 def column_means(table: Floats) -> Floats:
     """Over the samples present; NaN, without a warning, where there is none."""
-    total: Floats = table.sum(axis=0) / max(len(table), 1)
-    gaps = np.isnan(total) | (len(table) == 0)
-    if gaps.any():
+    if not len(table):
+        return np.full(table.shape[1], np.nan)
+    means: Floats = table.sum(axis=0) / len(table)
+    if np.count_nonzero(gaps := np.isnan(means)):
         present = ~np.isnan(table[:, gaps])
         counts = present.sum(axis=0)
-        total[gaps] = np.where(present, table[:, gaps], 0).sum(axis=0) / np.where(counts, counts, np.nan)
-    return total
+        means[gaps] = np.where(present, table[:, gaps], 0).sum(axis=0) / np.where(counts, counts, np.nan)
+    return means
 
 
 def column_medians(table: Floats) -> Floats:
     """As `column_means`, and much quicker than NumPy's `nanmedian` on small tables."""
     if not len(table):
         return np.full(table.shape[1], np.nan)
-    ordered, counts, columns = (
-        np.sort(table, axis=0),
-        (~np.isnan(table)).sum(axis=0),
-        np.arange(table.shape[1]),
-    )
+    ordered = np.sort(table, axis=0)
+    if not np.count_nonzero(np.isnan(ordered[-1])):
+        return np.asarray((ordered[(len(table) - 1) // 2] + ordered[len(table) // 2]) / 2)
+    counts, columns = (~np.isnan(table)).sum(axis=0), np.arange(table.shape[1])
     return np.asarray((ordered[np.maximum(counts - 1, 0) // 2, columns] + ordered[counts // 2, columns]) / 2)
 
 
 def median(series: Floats) -> float:
+    """Of the samples present."""
     if len(series) > _QUICKER_IN_NUMPY:
         return float(column_medians(series[:, None])[0])
-    ordered = sorted(value for value in series.tolist() if value == value)
-    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if ordered else float("nan")
+    return middle([value for value in series.tolist() if value == value])
+
+
+def middle(numbers: list[float]) -> float:
+    """The median of a list with no NaN in it; NaN if it is empty."""
+    ordered = sorted(numbers)
+    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if ordered else nan

@@ -9,6 +9,7 @@ from buswarden.diagnosis.model.discharge import Discharge
 from buswarden.diagnosis.model.equipment import Converters, Loads, SetPoints
 from buswarden.diagnosis.model.history import History
 from buswarden.diagnosis.model.inference import Inference
+from buswarden.diagnosis.model.noise import Noise
 from buswarden.network.arrays import Flags, Floats, Ints, Sparse, product, sparse_from_dicts
 from buswarden.network.circuit import Position
 from buswarden.network.islands import Islands
@@ -40,8 +41,7 @@ class Model:
         self.silent: Flags = np.ones(rows.sensor_count, dtype=bool)
         self.since: Ints = np.zeros(len(rows), dtype=np.intp)
         """By row: the frame from which it has held without a break."""
-        self.noise_scale, self.noise_colour = np.ones(2), np.zeros(2)
-        """For volts and for amperes: how the noise seen compares with the noise declared."""
+        self.noise = Noise(rows, np.ones(2), np.zeros(2))
         self.frame, self.time, self.switched_at = -1, 0.0, 0
         self.clock = 0.0
         """Seconds of data seen. Unlike `time` it never goes back."""
