@@ -56,4 +56,5 @@ def averaging_penalty(correlation: float, count: Counts) -> Counts:
     A count is at least 1.
     """
     rho = min(max(correlation, 0.0), 0.98)
-    return (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**count) / (count * (1 - rho) ** 2)
+    remembered: Counts = rho**count
+    return (1 + rho) / (1 - rho) - 2 * rho * (1 - remembered) / (count * (1 - rho) ** 2)

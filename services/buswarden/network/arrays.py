@@ -1,7 +1,6 @@
 """Array types, and sparse operations for where SciPy's checks would cost more than the work."""
 
-from collections.abc import Iterable
-from copy import copy
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
@@ -46,7 +45,9 @@ def gathered(matrix: Sparse, rows: Ints) -> tuple[Floats, Ints, Ints]:
 
 
 def rows_of(matrix: Sparse, rows: Ints) -> Sparse:
-    result: Sparse = csr_array(gathered(matrix, rows), shape=(len(rows), matrix.shape[1]))
+    result = _twin(matrix)
+    result.resize((len(rows), matrix.shape[1]))
+    result.data, result.indices, result.indptr = gathered(matrix, rows)
     return result
 
 
@@ -60,7 +61,7 @@ def columns_in(matrix: Sparse, rows: Iterable[int]) -> set[int]:
     return {column for row in rows for column in columns[pointers[row] : pointers[row + 1]]}
 
 
-def dense_block(matrix: Sparse, rows: list[int]) -> tuple[Floats, Ints]:
+def dense_block(matrix: Sparse, rows: Sequence[int]) -> tuple[Floats, Ints]:
     """A few rows as a dense array over only the columns that they use, and those columns."""
     used = sorted(columns_in(matrix, rows))
     place, block = {column: index for index, column in enumerate(used)}, np.zeros((len(rows), len(used)))
@@ -82,7 +83,7 @@ def with_rows(matrix: Sparse, replacements: dict[int, dict[int, float]]) -> Spar
         columns += [matrix.indices[kept], np.array(ordered, dtype=matrix.indices.dtype)]
         pointers.append(matrix.indptr[done : row + 1] + growth)
         done, growth = row + 1, growth + len(terms) - (old[row + 1] - old[row])
-    result = copy(matrix)
+    result = _twin(matrix)
     result.data = np.concatenate([*values, matrix.data[old[done] :]])
     result.indices = np.concatenate([*columns, matrix.indices[old[done] :]])
     result.indptr = np.concatenate([*pointers, matrix.indptr[done:] + growth])
@@ -90,9 +91,16 @@ def with_rows(matrix: Sparse, replacements: dict[int, dict[int, float]]) -> Spar
 
 
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
-    result = copy(matrix)
+    result = _twin(matrix)
     result.data = data
     return result
+
+
+def _twin(matrix: Sparse) -> Sparse:
+    """A shallow copy, whose arrays the caller replaces."""
+    twin = object.__new__(type(matrix))
+    vars(twin).update(vars(matrix))
+    return twin
 
 
 def absolute(matrix: Sparse) -> Sparse:

@@ -67,26 +67,31 @@ def eliminate(rows: Rows, laws: list[int], unknown: set[int]) -> tuple[dict[int,
 
 
 def _equation(rows: Rows, row: int, unknown: set[int]) -> Equation:
-    form, law = rows[row].form, rows[row].law
-    typical = rows.typical_noise
-    nodes = rows.circuit.node_count
-    variance = sum((c * typical[int(v >= nodes)]) ** 2 for v, c in form.items() if v not in unknown)
-    variance += (_VAGUENESS.get(law, 0.0) * typical[rows.dimension[row]]) ** 2
-    return Equation({v: c for v, c in form.items() if v in unknown}, {row: 1.0}, float(variance))
+    item, typical, nodes = rows[row], rows.typical_noise.tolist(), rows.circuit.node_count
+    equation = Equation({}, {row: 1.0})
+    for variable, coefficient in item.form.items():
+        if variable in unknown:
+            equation.unknowns[variable] = coefficient
+        else:
+            equation.variance += (coefficient * typical[variable >= nodes]) ** 2
+    equation.variance += (_VAGUENESS.get(item.law, 0.0) * typical[rows.dimension.item(row)]) ** 2
+    return equation
 
 
 def _pivot_variable(rows: Rows, row: int, equation: Equation) -> int:
     """Prefer a variable in the row's own unit: a current read off a small resistance is mostly noise."""
-    in_volts, nodes = rows.dimension[row] == VOLTS, rows.circuit.node_count
+    if len(equation.unknowns) == 1:
+        return next(iter(equation.unknowns))
+    in_volts, nodes = rows.dimension.item(row) == VOLTS, rows.circuit.node_count
     return max(equation.unknowns, key=lambda v: ((v < nodes) == in_volts, abs(equation.unknowns[v])))
 
 
 def _rank(rows: Rows, row: int, equation: Equation) -> tuple[bool, int, float]:
     variable = _pivot_variable(rows, row, equation)
     dimension = int(variable >= rows.circuit.node_count)
-    weak = bool(rows.soft[row] or dimension != rows.dimension[row])
-    spread = equation.variance / (equation.unknowns[variable] * rows.typical_noise[dimension]) ** 2
-    return weak, len(equation.unknowns), float(spread)
+    weak = rows.soft.item(row) or dimension != rows.dimension.item(row)
+    spread = equation.variance / (equation.unknowns[variable] * rows.typical_noise.item(dimension)) ** 2
+    return weak, len(equation.unknowns), spread
 
 
 def _normalise(equation: Equation, variable: int) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import itemgetter
 
 from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
 from buswarden.diagnosis.bank.samples import samples_of
@@ -71,12 +70,13 @@ class Bank:
         self._unconfirmed = clusters
 
     def _examine(self, picked: list[int]) -> list[Violation]:
-        relations = self._model.relations
+        model, relations = self._model, self._model.relations
         standing = [violation.own for violation in self.violations if relations.has(violation.own)]
         if not (owners := list(dict.fromkeys([*standing, *picked]))[:_MOST_EXAMINED]):
             return []
-        sampled = sorted(samples_of(Excerpt(self._model, relations.errors, owners)), key=itemgetter(0))
-        found = (examine(samples, owners[place]) for place, samples in sampled)
+        ordered = sorted(owners)
+        sampled = {ordered[at]: each for at, each in samples_of(Excerpt(model, model.block(ordered))).items()}
+        found = [examine(sampled[own], own) for own in owners if own in sampled]
         return sorted((v for v in found if v), key=lambda v: (not v.confirmed, not v.sudden, -v.statistic))
 
     def _rows_of(self, violations: list[Violation]) -> set[int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from buswarden.diagnosis.bank.scene import Scene, Witnesses
 from buswarden.diagnosis.bank.violations import Violation
+from buswarden.diagnosis.model.block import Block
 from buswarden.diagnosis.model.equipment import LIVE
 from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.history import column_means, column_medians, median
@@ -46,9 +47,9 @@ class Neighbourhood:
         """Frames before `earliest` do not count as the healthy past."""
         self._model = model
         self.suspects, leaning = self._widened(relations, suspects)
-        which = sorted(columns_in(relations.by_row, self.suspects))
-        excerpt, owners = Excerpt(model, relations.matrix, which), relations.own[which].tolist()
-        self.rows: Ints = excerpt.columns
+        owners = relations.own.take(sorted(columns_in(relations.by_row, self.suspects))).tolist()
+        block = model.block(owners, relations)
+        excerpt, self.rows = Excerpt(model, block), block.columns
         frames, skew = excerpt.frames.tolist(), excerpt.skew()
         window = np.arange(bisect_left(frames, lead.onset), len(frames))[-_LONGEST_WINDOW * model.stride :]
         first = owners.index(lead.own) if lead.own in owners else None
@@ -58,13 +59,13 @@ class Neighbourhood:
         recent, before, landmark = excerpt.sums.take(window, 0), excerpt, None
         places = np.arange(bisect_left(frames, earliest), bisect_left(frames, lead.onset - 1))
         if not lead.sudden:
-            before = Excerpt(model, relations.matrix, which, history=model.landmarks)
+            before = Excerpt(model, block, history=model.landmarks)
             places = _healthier_landmark(before, recent, first)
             landmark = int(model.landmarks.slots()[places[0]]) if len(places) else None
         earlier = before.sums.take(places, 0)
         counts = _present(earlier).sum(axis=0) * (1 if lead.sudden else _LANDMARK_SAMPLES)
         learnt = counts >= _FEWEST_BEFORE
-        recent -= np.where(learnt, _robust_means(earlier, excerpt.noise), 0.0)
+        recent -= np.where(learnt, _robust_means(earlier, block.noise), 0.0)
         signs = np.ones(len(window))
         if lead.scattered and first is not None:
             signs = np.where(recent[:, first] < 0, -1.0, 1.0)
@@ -72,7 +73,7 @@ class Neighbourhood:
         self.scene = Scene(model, relations, witnesses, model.history.slots()[window], signs, landmark, lead)
 
         means = (
-            column_means(recent * signs[:, None]) if lead.scattered else _robust_means(recent, excerpt.noise)
+            column_means(recent * signs[:, None]) if lead.scattered else _robust_means(recent, block.noise)
         )
         covariance = _noise(excerpt, _present(recent), np.where(learnt, counts, np.inf))
         covariance += self._calibration(excerpt, window, before, places, learnt)
@@ -81,7 +82,7 @@ class Neighbourhood:
         )
         used = (~np.isnan(means)).nonzero()[0]
         self._owners = [owners[place] for place in used.tolist()]
-        self._vectors = np.concatenate([self._directions(excerpt, leaning), means[:, None]], 1).take(used, 0)
+        self._vectors = np.concatenate([self._directions(block, leaning), means[:, None]], 1).take(used, 0)
         whitened = whiten(covariance.take(used, 0).take(used, 1), self._vectors)
         self.residual: Floats = whitened[:, -1]
         self.directions: Floats = whitened[:, :-1]
@@ -119,10 +120,10 @@ class Neighbourhood:
         taken = model.rows[row].form[output] * float(np.nan_to_num(model.state[output]))
         return [(nodes[0], taken / nominal[0]), (nodes[1], -taken / nominal[1])]
 
-    def _directions(self, excerpt: Excerpt, leaning: list[_Leaning]) -> Floats:
+    def _directions(self, block: Block, leaning: list[_Leaning]) -> Floats:
         # A suspect that is in no relation takes the column of zeros at the end.
-        place = {row: place for place, row in enumerate(excerpt.columns.tolist())}
-        padded = np.concatenate([excerpt.block, np.zeros((len(excerpt.block), 1))], 1)
+        place = {row: place for place, row in enumerate(block.columns.tolist())}
+        padded = np.concatenate([block.weights, np.zeros((len(block.weights), 1))], 1)
         directions: Floats = padded.take([place.get(row, -1) for row in self.suspects], 1)
         for row, sensor, slope in leaning:
             directions[:, self.suspects.index(sensor)] += slope * directions[:, self.suspects.index(row)]
@@ -132,27 +133,28 @@ class Neighbourhood:
         self, excerpt: Excerpt, window: Ints, before: Excerpt, places: Ints, learnt: Flags
     ) -> Floats:
         """What has been learnt cancels, except for the part that grows with a move of the operating point."""
+        block = excerpt.block
         level, slack = column_means(excerpt.level.take(window, 0)), _usual_slack(excerpt, window)
-        part = whole = np.sqrt(excerpt.offsets**2 + (excerpt.gains * level) ** 2 + slack**2)
+        part = whole = np.sqrt(block.offsets**2 + (block.gains * level) ** 2 + slack**2)
         if len(places):
-            moved = excerpt.gains * (level - column_means(before.level.take(places, 0)))
+            moved = block.gains * (level - column_means(before.level.take(places, 0)))
             slack = np.maximum(slack, _usual_slack(before, places))
-            wander = np.where(self._model.rows.soft[excerpt.columns], _SLACK_WANDER, 1.0) * slack
-            part = np.sqrt((_OFFSET_WANDER * excerpt.offsets) ** 2 + moved**2 + wander**2)
-        loadings = excerpt.block * np.where(learnt[:, None], part, whole)
+            wander = np.where(self._model.rows.soft[block.columns], _SLACK_WANDER, 1.0) * slack
+            part = np.sqrt((_OFFSET_WANDER * block.offsets) ** 2 + moved**2 + wander**2)
+        loadings = block.weights * np.where(learnt[:, None], part, whole)
         return np.asarray(loadings.dot(loadings.T) / 3)
 
 
 def _noise(excerpt: Excerpt, present: Floats, counts_before: Floats) -> Floats:
     shares = present / np.maximum(present.sum(axis=0), 1.0)
     overlap, inverse = shares.T.dot(shares), 1 / counts_before
-    if colour := max(excerpt.colour, default=0.0):
+    if colour := max(excerpt.block.colour, default=0.0):
         overlap *= averaging_penalty(colour, max(len(present), 1))
         inverse *= averaging_penalty(colour, np.minimum(counts_before, 1e6))
     overlap += np.minimum(inverse[:, None], inverse)
     # Clipping each relation by itself loosens their exact correlation a little.
     _diagonal(overlap)[:] *= 1.1
-    return np.asarray(excerpt.noise_loadings.dot(excerpt.noise_loadings.T) * overlap)
+    return np.asarray(excerpt.block.covariance * overlap)
 
 
 def _present(table: Floats) -> Floats:
@@ -166,7 +168,7 @@ def _diagonal(square: Floats) -> Floats:
 
 def _usual_slack(excerpt: Excerpt, frames: Ints) -> Floats:
     if not excerpt.has_slack:
-        return np.zeros(len(excerpt.columns))
+        return np.zeros(len(excerpt.block.columns))
     slack = excerpt.row_slack.take(frames, 0)
     return np.fmax(column_means(np.where(slack < 1e8, slack, np.nan)), 0.0)
 
@@ -182,5 +184,5 @@ def _healthier_landmark(landmarks: Excerpt, recent: Floats, lead: int | None) ->
         return np.zeros(0, dtype=np.intp)
     now = median(recent[:, lead])
     growth = np.nan_to_num(np.sign(now) * (now - landmarks.sums[:, lead]))
-    enough = max(0.8 * growth.max(), 0.4 * abs(now), float(landmarks.noise[lead]))
+    enough = max(0.8 * growth.max(), 0.4 * abs(now), float(landmarks.block.noise[lead]))
     return np.flatnonzero(growth >= enough)[-1:]

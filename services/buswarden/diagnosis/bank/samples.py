@@ -3,7 +3,6 @@
 They are lists: on a few dozen numbers, a call to NumPy costs more than the arithmetic.
 """
 
-from collections.abc import Iterator
 from itertools import pairwise
 from math import sqrt
 from operator import mul
@@ -99,25 +98,27 @@ class Samples:
         return excess
 
 
-def samples_of(excerpt: Excerpt) -> Iterator[tuple[int, Samples]]:
-    """By place in the excerpt, for the relations that have had a sample lately."""
-    model, noise, colour = excerpt.model, excerpt.noise.tolist(), excerpt.colour
-    skew, tolerance, wander = excerpt.skew(), excerpt.bound + excerpt.slack, excerpt.wander
+def samples_of(excerpt: Excerpt) -> dict[int, Samples]:
+    """By place in the block, for the relations that have had a sample lately."""
+    model, block, skew, found = excerpt.model, excerpt.block, excerpt.skew(), {}
+    noise, tolerance = block.noise.tolist(), excerpt.bound() + excerpt.slack
     for usable, places in _sampled_alike(excerpt):
         timing = Timing(excerpt.times[usable], excerpt.frames[usable], model.period)
         if not timing.frames or excerpt.frames[-1] - timing.frames[-1] >= 2 * model.stride:
             continue
-        allowances = _allowance(excerpt, usable, places, timing.span) + wander[places]
-        tables = excerpt.sums[usable], skew[usable], tolerance[usable][-timing.span :]
-        for place, narrow in zip(places, allowances.T.tolist(), strict=True):
-            sums, excused, wide = (table[:, place].tolist() for table in tables)
-            yield place, Samples(timing, sums, excused, wide, narrow, noise[place], colour[place])
+        sums, excused, wide = excerpt.sums[usable].T, skew[usable].T, tolerance[usable][-timing.span :].T
+        for at, narrow in zip(places, _allowance(excerpt, usable, places, timing.span).tolist(), strict=True):
+            bands = wide[at].tolist(), narrow
+            found[at] = Samples(
+                timing, sums[at].tolist(), excused[at].tolist(), *bands, noise[at], block.colour[at]
+            )
+    return found
 
 
 def _sampled_alike(excerpt: Excerpt) -> list[tuple[Ints | slice, list[int]]]:
     """The places of the relations, grouped by the frames in which they had a sample."""
     if not excerpt.has_gaps:
-        return [(slice(None), list(range(len(excerpt.block))))]
+        return [(slice(None), list(range(excerpt.sums.shape[1])))]
     groups: dict[bytes, tuple[Ints | slice, list[int]]] = {}
     for place, usable in enumerate(~np.isnan(excerpt.sums.T)):
         groups.setdefault(usable.tobytes(), (usable.nonzero()[0], []))[1].append(place)
@@ -125,13 +126,13 @@ def _sampled_alike(excerpt: Excerpt) -> list[tuple[Ints | slice, list[int]]]:
 
 
 def _allowance(excerpt: Excerpt, usable: Ints | slice, places: list[int], span: int) -> Floats:
-    """How far gain errors and slack may have moved each sum from its baseline."""
-    level, magnitude = excerpt.level[usable], excerpt.magnitude[places]
+    """How far each sum may have moved from its baseline, with a line a sum."""
+    block, level = excerpt.block, excerpt.level[usable]
+    magnitude, wander = block.magnitude.take(places, 0), block.wander.take(places)
     moved = np.maximum(level[-span:] - level.min(axis=0), level.max(axis=0) - level[-span:])
-    allowance: Floats = (moved * excerpt.gains).dot(magnitude.T)
     if excerpt.has_slack:
         # Anything with a slack may swing right across it, but not several loads in the same moment.
         swings = 2 * magnitude * excerpt.row_slack[usable].max(axis=0)
-        loads = excerpt.model.rows.law[excerpt.columns] == Law.LOAD
-        allowance += (swings * loads).max(axis=1) + (swings * ~loads).sum(axis=1)
-    return allowance
+        loads = excerpt.model.rows.law[block.columns] == Law.LOAD
+        wander += (swings * loads).max(axis=1) + (swings * ~loads).sum(axis=1)
+    return np.asarray((magnitude * block.gains).dot(moved.T) + wander[:, None])

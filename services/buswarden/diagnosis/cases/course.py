@@ -56,7 +56,7 @@ def course_of(
 
 def _two_levels(errors: Floats, faulty: Flags, noise: float) -> float | None:
     """The offset, if the error keeps going back and forth between it and nothing."""
-    if faulty.sum() < 4:
+    if np.count_nonzero(faulty) < 4:
         return None
     offset = median(errors[faulty])
     on, off = np.abs(errors - offset) < 3 * noise + 0.03 * abs(offset), np.abs(errors) < abs(offset) / 3
@@ -86,32 +86,34 @@ def _despiked(series: Floats) -> Floats:
     """The median of each three, since skew puts lone spikes in an error."""
     if len(series) < 3:
         return series
-    middle = np.sort(np.stack([series[:-2], series[1:-1], series[2:]]), axis=0)[1]
+    before, after = series[:-2], series[2:]
+    middle = np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), series[1:-1]))
     return np.concatenate([middle[:1], middle, middle[-1:]])
 
 
 def _steady_course(ages: Floats, errors: Floats, truth: Floats, noise: float, tolerance: float) -> Course:
-    offset = float(errors.mean())
+    offset = float(errors.sum()) / len(errors)
+    if len(errors) < _FEWEST_FOR_A_TREND:
+        return Course("sensor_bias", offset, offset)
     kind: FaultKind = "sensor_bias"
     size, fitted = offset, np.full(len(errors), offset)
-    if len(errors) >= _FEWEST_FOR_A_TREND:
-        to_beat = float(((errors - offset) ** 2).sum()) - _CLEARLY_BETTER * noise**2
-        inner = slice(1, -1)
-        centred = ages - ages[inner].mean()
-        slope = float(centred[inner] @ errors[inner] / max(float(centred[inner] @ centred[inner]), 1e-300))
-        ratio = float(truth @ errors / max(float(truth @ truth), 1e-300))
-        shapes: list[tuple[FaultKind, float, Floats]] = [
-            ("sensor_drift", slope, errors[inner].mean() + slope * centred),
-        ]
-        # The truth is known through the same noise as the error, which alone would make them move together.
-        if np.ptp(truth) > 2 * _SIGMAS * noise:
-            shapes.insert(0, ("sensor_scale", ratio, ratio * truth))
-        for name, parameter, shape in shapes:
-            misfit = float(((errors - shape) ** 2).sum())
-            # A bias moves a little with the operating point, which over time can pass for a slope.
-            least = max(tolerance / 4, _SHARE_OF_ITSELF * abs(offset) if name == "sensor_drift" else 0.0)
-            if misfit < to_beat and np.ptp(shape) > least:
-                kind, size, fitted, to_beat = name, parameter, shape, misfit - 4 * noise**2
+    to_beat = float(((errors - offset) ** 2).sum()) - _CLEARLY_BETTER * noise**2
+    inner = slice(1, -1)
+    centred = ages - ages[inner].mean()
+    slope = float(centred[inner] @ errors[inner] / max(float(centred[inner] @ centred[inner]), 1e-300))
+    ratio = float(truth @ errors / max(float(truth @ truth), 1e-300))
+    shapes: list[tuple[FaultKind, float, Floats]] = [
+        ("sensor_drift", slope, errors[inner].mean() + slope * centred),
+    ]
+    # The truth is known through the same noise as the error, which alone would make them move together.
+    if np.ptp(truth) > 2 * _SIGMAS * noise:
+        shapes.insert(0, ("sensor_scale", ratio, ratio * truth))
+    for name, parameter, shape in shapes:
+        misfit = float(((errors - shape) ** 2).sum())
+        # A bias moves a little with the operating point, which over time can pass for a slope.
+        least = max(tolerance / 4, _SHARE_OF_ITSELF * abs(offset) if name == "sensor_drift" else 0.0)
+        if misfit < to_beat and np.ptp(shape) > least:
+            kind, size, fitted, to_beat = name, parameter, shape, misfit - 4 * noise**2
     strayed = (errors - fitted)[-_FEWEST_FOR_A_TREND:]
     limit = _SIGMAS * noise + tolerance + 0.05 * abs(float(fitted[-1]))
     outdated = len(errors) > 2 * _FEWEST_FOR_A_TREND and max(strayed.min(), -strayed.max()) > limit

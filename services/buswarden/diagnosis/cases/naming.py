@@ -44,7 +44,7 @@ class Naming:
         if repeats.reading is None or not errors:
             return None
         still = old.kind == "sensor_stuck" and repeats.reading == old.size
-        truth_moved = np.ptp(errors) > 8 * self._readout.noise
+        truth_moved = max(errors) - min(errors) > 8 * self._readout.noise
         if still or (len(errors) >= _FEWEST and (truth_moved or repeats.reading == 0 or repeats.defy_noise)):
             return Course("sensor_stuck", repeats.reading, errors[-1])
         return None

@@ -57,8 +57,9 @@ def _broken(model: Model, row: int) -> float | None:
     usable = ~np.isnan(excerpt.sums[:, 0])
     if usable.sum() < FEWEST_FRAMES:
         return None
-    beyond = (np.abs(excerpt.sums) - excerpt.bound - excerpt.slack > _SIGMAS * excerpt.noise)[usable, 0]
-    by_ratings = bool(model.rows.soft[excerpt.columns].any())
+    excess = np.abs(excerpt.sums) - excerpt.bound() - excerpt.slack
+    beyond = excess[usable, 0] > _SIGMAS * excerpt.block.noise[0]
+    by_ratings = bool(model.rows.soft[excerpt.block.columns].any())
     if beyond.all():
         return BY_RATINGS if by_ratings else CERTAIN
     return None if beyond.any() or by_ratings else 0.0

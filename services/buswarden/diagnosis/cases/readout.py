@@ -1,13 +1,15 @@
 """The error of a relaxed row, frame by frame, as the rest of the network sees it."""
 
+from bisect import bisect_left
 from collections import deque
-from math import isfinite
+from math import isfinite, isnan
 from typing import NamedTuple
 
 import numpy as np
 
+from buswarden.diagnosis.model.block import Block
 from buswarden.diagnosis.model.excerpt import Excerpt, excerpt_of_row
-from buswarden.diagnosis.model.history import SUSPENDED, median
+from buswarden.diagnosis.model.history import SUSPENDED, column_means, middle
 from buswarden.diagnosis.model.model import Model
 from buswarden.filters.consistency import averaging_penalty
 from buswarden.network.relations import Relations
@@ -32,7 +34,7 @@ class Readout:
         self.creep: list[tuple[float, float]] = []
         """Clock and error of the long means over which a slow fault grew before it was found."""
         self._relations: Relations | None = None
-        self._terms: tuple[bytes, bytes] | None = None
+        self._terms: list[tuple[int, int]] | None = None
         self._frame = -1
         self.samples: deque[Sample] = deque(maxlen=_SAMPLES_KEPT)
         self.noise, self._colour, self._baseline = 0.0, 0.0, 0.0
@@ -84,7 +86,7 @@ class Readout:
         model = self._model
         self._relations = model.relations
         excerpt = excerpt_of_row(model, self.row)
-        terms = None if excerpt is None else (excerpt.columns.tobytes(), np.round(excerpt.block, 9).tobytes())
+        terms = None if excerpt is None else _terms_of(excerpt.block)
         if terms == self._terms:
             return
         onset, self._seeded = None if self._seeded else self.onset, True
@@ -94,51 +96,51 @@ class Readout:
         self.creep.clear()
         if excerpt is None:
             return
-        rows = model.rows
-        self._columns, self._weights, self._magnitude = (
-            excerpt.columns,
-            excerpt.block[0],
-            excerpt.magnitude[0],
-        )
-        self.noise, self._colour = float(excerpt.noise[0]), excerpt.colour[0]
+        block = excerpt.block
+        self._columns, self._weights, self._magnitude = block.columns, block.weights[0], block.magnitude[0]
+        self.noise, self._colour = block.noise.item(0), block.colour[0]
         # A faulty sensor's own reading says nothing of the operating point.
-        self._gains = self._magnitude * rows.gain[self._columns] * (self._columns != self.row)
-        self._gains *= 2 if self.row < rows.sensor_count else 1
+        self._gains = self._magnitude * block.gains * (2.0 if self.row < model.rows.sensor_count else 1.0)
+        self._gains[self._columns == self.row] = 0.0
         self._baseline, self._level = 0.0, np.zeros(len(self._columns))
-        self._offset = float(self._magnitude @ rows.offset[self._columns])
+        self._offset = float(self._magnitude.dot(block.offsets))
         if onset is not None:
             self._seed(excerpt, onset)
 
     def _seed(self, excerpt: Excerpt, onset: int) -> None:
-        model, sums = self._model, excerpt.sums[:, 0]
-        healthy = np.flatnonzero((excerpt.frames < onset - 1) & ~np.isnan(sums) & (excerpt.slack[:, 0] == 0))
+        model, frames = self._model, excerpt.frames.tolist()
+        sums, slack = excerpt.sums[:, 0].tolist(), excerpt.slack[:, 0].tolist()
+        healthy = [
+            at for at in range(bisect_left(frames, onset - 1)) if not slack[at] and not isnan(sums[at])
+        ]
         if (
             self._sudden
             and len(healthy) >= _FEWEST_IN_BASELINE
-            and abs(level := median(sums[healthy])) <= excerpt.bound[healthy[-1], 0] + self.noise
+            and abs(level := middle([sums[at] for at in healthy]))
+            <= excerpt.bound(healthy[-1])[0] + self.noise
         ):
-            self._baseline, self._level = level, excerpt.level[healthy].mean(axis=0)
-            self._offset = float(excerpt.wander[0]) + 2 * self.noise / len(healthy) ** 0.5
-        own = int(np.searchsorted(self._columns, self.row))
-        for place in np.flatnonzero((excerpt.frames >= onset) & ~np.isnan(sums)).tolist():
-            tolerance = (
-                self._offset
-                + excerpt.slack[place, 0]
-                + np.abs(excerpt.level[place] - self._level) @ self._gains
-            )
-            clock = model.clock - (model.time - excerpt.times[place])
-            self.samples.append(
-                Sample(
-                    *map(float, (clock, sums[place] - self._baseline, tolerance, excerpt.values[place, own]))
+            self._baseline, self._level = level, column_means(excerpt.level.take(healthy, 0))
+            self._offset = excerpt.block.wander.item(0) + 2 * self.noise / len(healthy) ** 0.5
+        own, drift = (
+            self._columns.tolist().index(self.row),
+            np.abs(excerpt.level - self._level).dot(self._gains),
+        )
+        for at in range(bisect_left(frames, onset), len(frames)):
+            if not isnan(sums[at]):
+                clock, tolerance = (
+                    model.clock - (model.time - excerpt.times.item(at)),
+                    self._offset + slack[at] + drift.item(at),
                 )
-            )
-            self._frame = int(excerpt.frames[place])
+                self.samples.append(
+                    Sample(clock, sums[at] - self._baseline, tolerance, excerpt.values.item(at, own))
+                )
+                self._frame = frames[at]
         if not self._sudden and self.samples:
             self._recall_creep()
 
     def _recall_creep(self) -> None:
-        model, now = self._model, median(np.array([sample.error for sample in self.samples]))
-        past = Excerpt(model, model.relations.errors, [self.row], history=model.landmarks, watched=self.row)
+        model, now = self._model, middle([sample.error for sample in self.samples])
+        past = Excerpt(model, model.block([self.row]), history=model.landmarks, watched=self.row)
         clocks = model.clock - (model.frame - past.frames - (model.landmark_span - 1) / 2) * model.period
         usable = ~np.isnan(past.sums[:, 0]) & (clocks < self.samples[0].clock)
         growth = np.sign(now) * (now - past.sums[usable, 0])
@@ -147,3 +149,9 @@ class Readout:
             self.creep = list(
                 zip(clocks[usable][first:].tolist(), past.sums[usable, 0][first:].tolist(), strict=True)
             )
+
+
+def _terms_of(block: Block) -> list[tuple[int, int]]:
+    """Equal for sums that differ only by round-off."""
+    terms = zip(block.columns.tolist(), block.weights[0].tolist(), strict=True)
+    return [(row, round(weight * 1e9)) for row, weight in terms]

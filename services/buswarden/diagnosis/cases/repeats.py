@@ -1,8 +1,8 @@
 """How long an excluded sensor has given the very same reading."""
 
+from bisect import bisect_left
 from math import isnan
-
-import numpy as np
+from operator import ne
 
 from buswarden.diagnosis.model.model import Model
 
@@ -14,15 +14,19 @@ class Repeats:
         """Without an `onset`, as after a restart, the sensor's past is not known."""
         self._model, self._row, history = model, row, model.history
         slots = history.slots(0 if onset is None else None)
-        slots = slots[~np.isnan(history.values[slots, row])]
-        earlier = history.frames[slots] < (onset or 0)
-        before, since = history.values[slots[earlier], row], history.values[slots[~earlier], row]
+        readings, first = (
+            history.values[:, row][slots].tolist(),
+            bisect_left(history.frames[slots].tolist(), onset or 0),
+        )
+        before, since = (
+            [value for value in part if not isnan(value)] for part in (readings[:first], readings[first:])
+        )
         self.no_past = onset is not None and len(before) < 2 and history.count <= history.depth
         """Whether the sensor was faulty from its first samples."""
-        self._was_lively = len(before) > 3 and bool(np.mean(np.diff(before) != 0) > 0.5)
-        self.reading = float(since[-1]) if len(since) else stuck_at
-        self.count = int(np.cumprod(since[::-1] == self.reading).sum())
-        self._counted_in = model.frame if len(since) else None
+        self._was_lively = len(before) > 3 and 2 * sum(map(ne, before, before[1:])) > len(before) - 1
+        self.reading = since[-1] if since else stuck_at
+        self.count = next((n for n, value in enumerate(reversed(since)) if value != self.reading), len(since))
+        self._counted_in = model.frame if since else None
 
     @property
     def defy_noise(self) -> bool:

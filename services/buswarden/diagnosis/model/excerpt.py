@@ -2,75 +2,56 @@
 
 import numpy as np
 
+from buswarden.diagnosis.model.block import Block
 from buswarden.diagnosis.model.history import SUSPENDED, History
 from buswarden.diagnosis.model.model import Model
-from buswarden.network.arrays import Floats, Sparse, dense_block
+from buswarden.network.arrays import Floats, Ints
 
 # Bounds the memory that a storm of changes can take.
 _PAIRS_AT_ONCE = 256
 
 
 class Excerpt:
-    """Tables have a line a frame, oldest first, and a column a sum; `block` has a line a sum."""
+    """Tables have a line a frame, oldest first, and a column for each of the block's rows or sums."""
 
     def __init__(
         self,
         model: Model,
-        matrix: Sparse,
-        which: list[int],
+        block: Block,
         *,
         latest: int | None = None,
         history: History | None = None,
         watched: int | None = None,
     ) -> None:
         """`watched` is a row that need not have been in force for its past to count."""
-        self.model, history = model, history or model.history
-        self.block, self.columns = block, columns = dense_block(matrix, which)
-        self.magnitude = np.abs(block)
-        self.offsets, self.gains = model.rows.offset[columns], model.rows.gain[columns]
+        self.model, self.block, history = model, block, history or model.history
         slots = history.slots(latest)
         self.times, self.frames = history.times[slots], history.frames[slots]
-        self.values, self.row_slack, self.level = history.tables(slots, columns)
-        self.level[np.isnan(self.level)] = 0.0
+        self.values, self.row_slack, self.level = history.tables(slots, block.columns)
         self.has_slack = np.count_nonzero(self.row_slack) > 0
-        self.slack: Floats = self.row_slack.dot(self.magnitude.T)
+        self.slack: Floats = self.row_slack.dot(block.magnitude.T)
+        if np.count_nonzero(unknown := np.isnan(self.level)):
+            self.level[unknown] = 0.0
 
-        absent, since = np.isnan(self.values), model.since[columns]
+        absent, since = np.isnan(self.values), model.since[block.columns]
         if watched is not None:
-            since[columns == watched] = 0
-        unusable = absent | (self.frames[:, None] < since)
+            since[block.columns == watched] = 0
+        unusable = absent
+        if len(slots) and max(since.tolist(), default=0) > self.frames[0]:
+            unusable = unusable | (self.frames[:, None] < since)
         if self.has_slack:
-            unusable |= self.row_slack >= SUSPENDED
+            unusable = unusable | (self.row_slack >= SUSPENDED)
         self.has_gaps = np.count_nonzero(unusable) > 0
         present = np.where(absent, 0.0, self.values) if self.has_gaps else self.values
-        self.sums: Floats = present.dot(block.T)
+        self.sums: Floats = present.dot(block.weights.T)
         """NaN in frames where a sum did not have to be zero, or lacked a sample."""
         if self.has_gaps:
-            self.sums[unusable.astype(float).dot(self.magnitude.T) > 0] = np.nan
+            self.sums[unusable.astype(float).dot(block.magnitude.T) > 0] = np.nan
 
-        self.noise_loadings: Floats = block * model.noise.own[columns]
-        """Its product with its own transpose is the covariance of the sums in one frame."""
-        if model.noise.shared is not None:
-            self.noise_loadings = np.hstack([self.noise_loadings, block @ model.noise.shared[columns]])
-        self.noise: Floats = np.maximum(np.sqrt((self.noise_loadings**2).sum(axis=1)), 1e-12)
-
-    @property
-    def bound(self) -> Floats:
+    def bound(self, frames: Ints | slice | int = slice(None)) -> Floats:
         """The most that calibration and line tolerance can add to each sum."""
-        return np.asarray((self.offsets + self.gains * np.abs(self.level)).dot(self.magnitude.T))
-
-    @property
-    def wander(self) -> Floats:
-        """A change smaller than one sensor's own offset bound is no fault."""
-        return np.asarray((self.magnitude * self.offsets).max(axis=1, initial=0.0))
-
-    @property
-    def colour(self) -> list[float]:
-        """Correlation of each sum's noise from one sample to the next."""
-        if (by_row := self.model.noise.colour) is None:
-            return [0.0] * len(self.block)
-        variance = (self.block * self.model.rows.noise[self.columns]) ** 2
-        return list(map(float, variance @ by_row[self.columns] / np.maximum(variance.sum(axis=1), 1e-300)))
+        block = self.block
+        return np.asarray((block.offsets + block.gains * np.abs(self.level[frames])).dot(block.magnitude.T))
 
     def skew(self) -> Floats:
         """How much of each sum can be put down to units not being sampled at the same instant.
@@ -78,15 +59,12 @@ class Excerpt:
         A real change moves at least two sensors of a relation, give or take a frame. A sensor fault
         moves one, and so earns no allowance.
         """
-        spread, allowance = self._spread(), np.zeros(self.sums.shape)
-        moved = spread > self.model.noise.least_movement[self.columns]
-        together = moved.astype(float).dot(np.sign(self.magnitude).T) > 1
-        pairs = together.ravel().nonzero()[0]
+        magnitude, spread, allowance = self.block.magnitude, self._spread(), np.zeros(self.sums.shape)
+        moved = spread > self.model.noise.least_movement[self.block.columns]
+        pairs = (moved.astype(float).dot((magnitude > 0).astype(float).T).ravel() > 1).nonzero()[0]
         for first in range(0, len(pairs), _PAIRS_AT_ONCE):
-            frames, sums = np.divmod(pairs[first : first + _PAIRS_AT_ONCE], len(self.block))
-            terms = np.where(moved.take(frames, 0), spread.take(frames, 0), 0.0) * self.magnitude.take(
-                sums, 0
-            )
+            frames, sums = np.divmod(pairs[first : first + _PAIRS_AT_ONCE], len(magnitude))
+            terms = np.where(moved.take(frames, 0), spread.take(frames, 0), 0.0) * magnitude.take(sums, 0)
             largest = terms.max(axis=1)
             allowance[frames, sums] = np.minimum(largest, terms.sum(axis=1) - largest)
         return allowance
@@ -107,4 +85,4 @@ def excerpt_of_row(model: Model, row: int, latest: int | None = None) -> Excerpt
     relations = model.relations
     if not relations.fixed[row] or relations.pivot[row]:
         return None
-    return Excerpt(model, relations.errors, [row], latest=latest, watched=row)
+    return Excerpt(model, model.block([row]), latest=latest, watched=row)

@@ -5,6 +5,7 @@ from math import ceil
 
 import numpy as np
 
+from buswarden.diagnosis.model.block import Block
 from buswarden.diagnosis.model.discharge import Discharge
 from buswarden.diagnosis.model.equipment import Converters, Loads, SetPoints
 from buswarden.diagnosis.model.history import History
@@ -19,7 +20,7 @@ from buswarden.network.rows import VOLTS
 
 _SAMPLES_KEPT, _SLOWEST_STRIDE = 64, 16
 _LANDMARKS, _SAMPLES_A_LANDMARK = 16, 32
-_CHORD_STEPS, _GAP_FRAMES = 3, 3.5
+_CHORD_STEPS, _GAP_FRAMES, _BLOCKS_KEPT = 3, 3.5, 16
 
 
 class Model:
@@ -69,6 +70,7 @@ class Model:
         self.state: Floats = np.full(self.circuit.variable_count, np.nan)
         """From the pivots alone; NaN where unobservable."""
         self._switching = b""
+        self._blocks: dict[tuple[object, ...], Block] = {}
         self.wanted: Flags = np.zeros(len(rows), dtype=bool)
         """The rows that should be in force; `relations.active` leaves out those with no value."""
         self.relations: Relations
@@ -96,13 +98,41 @@ class Model:
         return self._all_present
 
     def reconfigure(self) -> None:
-        positions = self.positions.copy()
+        self._follow_switches()
+        self.wanted = self._in_force.copy()
+        self.wanted[: self.rows.sensor_count] = ~self.silent
+        self.unrelaxed: Flags = self.wanted.copy()
+        for row, faults in self.relaxed.items():
+            if faults > 0:
+                self.wanted[row] = False
+        relations = self.network.relations(self.wanted)
+        if self.started:
+            changed = (relations.active != self.relations.active).nonzero()[0]
+            added = relations.active[changed]
+            self.since[changed[added]] = self.frame
+            # A curved row's past values were worked out from sensors that are no longer trusted.
+            self.since[self.curved_rows_resting_on(self.relations, changed[~added])] = self.frame + 1
+        self.relations, self.started, self._blocks = relations, True, {}
+        self.state = self._from_pivots()
+        self._chord_steps = _CHORD_STEPS if np.count_nonzero(relations.pivot & self.network.curved) else 1
+
+    def block(self, owners: list[int], relations: Relations | None = None) -> Block:
+        """Kept, as the same relations are looked at for several frames running."""
+        key = relations or self.relations, self.noise, tuple(owners)
+        if key not in self._blocks:
+            if len(self._blocks) >= _BLOCKS_KEPT:
+                self._blocks.clear()
+            self._blocks[key] = Block(*key)
+        return self._blocks[key]
+
+    def _follow_switches(self) -> None:
         in_doubt = self.unseen.copy()
-        in_doubt[list(self.stuck)] = True
-        self._in_doubt = np.flatnonzero(in_doubt)
+        for switch in self.stuck:
+            in_doubt[switch] = True
+        self._in_doubt = in_doubt.nonzero()[0]
         self._inference.keep_only(in_doubt)
-        positions[in_doubt] = self._inference.positions[in_doubt]
-        self.assumed_positions: Ints = positions
+        self.assumed_positions: Ints = np.where(in_doubt, self._inference.positions, self.positions)
+        positions = self.assumed_positions
         if (switching := positions.tobytes() + self.enabled.tobytes()) != self._switching:
             self._switching, self.switched_at = switching, self.frame
             self.islands: Islands = self.network.connectivity.islands(positions, self.enabled)
@@ -114,20 +144,7 @@ class Model:
             self.believed_islands = self.network.connectivity.islands(
                 self.believed_positions(), self.working()
             )
-        self._discharge.draining = np.flatnonzero(self.islands.supplied & ~self.believed_islands.supplied)
-        self.wanted = self._in_force.copy()
-        self.wanted[: self.rows.sensor_count] = ~self.silent
-        self.unrelaxed: Flags = self.wanted.copy()
-        self.wanted[list(+self.relaxed)] = False
-        relations = self.network.relations(self.wanted)
-        if self.started:
-            self.since[relations.active & ~self.relations.active] = self.frame
-            # A curved row's past values were worked out from sensors that are no longer trusted.
-            dropped = self.relations.active & ~relations.active
-            self.since[self.curved_rows_resting_on(self.relations, np.flatnonzero(dropped))] = self.frame + 1
-        self.relations, self.started = relations, True
-        self.state = self._from_pivots()
-        self._chord_steps = _CHORD_STEPS if (relations.pivot & self.network.curved).any() else 1
+        self._discharge.draining = (self.islands.supplied & ~self.believed_islands.supplied).nonzero()[0]
 
     def evaluate(self) -> None:
         """Give every law its value and slack for this frame, and remember the frame."""
@@ -169,9 +186,11 @@ class Model:
 
     def curved_rows_resting_on(self, relations: Relations, rows: Ints) -> Ints:
         """Those whose values are worked out from a voltage sensor among these rows."""
+        if not self.network.voltages_behind:
+            return rows[:0]
         sensors = np.zeros(len(self.rows))
         sensors[rows] = (rows < self.rows.sensor_count) & (self.rows.dimension[rows] == VOLTS)
-        if not self.network.voltages_behind or not sensors.any():
+        if not sensors.any():
             return rows[:0]
         return np.flatnonzero(product(self._curved_inputs, product(relations.solution_magnitude, sensors)))
 

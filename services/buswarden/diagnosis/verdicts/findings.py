@@ -1,6 +1,6 @@
 """What a check concludes."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import exp
 
 from buswarden.messages.events import Evidence, FaultKind, Layer, Severity
@@ -76,7 +76,9 @@ def severity_of(explanations: list[Explanation]) -> Severity:
 
 
 def reweighed(explanation: Explanation, change: float) -> Explanation:
-    return replace(explanation, weight=explanation.weight + change)
+    """Spelt out, as `replace` takes several times as long and a search does this for every rival."""
+    e = explanation
+    return Explanation(e.kind, e.location, e.unit, e.summary, e.size, e.weight + change, e.row, e.error)
 
 
 def observed(
