@@ -36,9 +36,15 @@ def whiten(covariance: Array, vectors: Array) -> Array:
     if not len(covariance):
         return vectors
     sigmas = np.sqrt(covariance.diagonal())[:, None]
-    correlation = covariance / (sigmas * sigmas.T) + _RIDGE * np.eye(len(sigmas))
+    correlation = covariance / (sigmas * sigmas.T)
+    diagonal(correlation)[:] += _RIDGE
     factor, failed = dpotrf(correlation, lower=True)
     return np.asarray(dtrtrs(square_root(correlation) if failed else factor, vectors / sigmas, lower=True)[0])
+
+
+def diagonal(square: Array) -> Array:
+    """A view that can be written to."""
+    return square.ravel("K")[:: len(square) + 1]
 
 
 def inverse(matrix: Array) -> Array:

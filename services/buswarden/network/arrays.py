@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -75,18 +75,23 @@ def dense_block(matrix: Sparse, rows: Sequence[int]) -> tuple[Floats, Ints]:
 def with_rows(matrix: Sparse, replacements: dict[int, dict[int, float]]) -> Sparse:
     """A copy with a few rows replaced, whose columns stay in order."""
     old = matrix.indptr.data
-    values, columns, pointers = [], [], []
-    done = growth = 0
+    values: list[Floats | list[float]] = []
+    columns: list[ArrayLike] = []
+    growths, lengths, done = [0], [], 0
     for row, terms in sorted(replacements.items()):
-        kept, ordered = slice(old[done], old[row]), sorted(terms)
-        values += [matrix.data[kept], np.array([terms[column] for column in ordered])]
-        columns += [matrix.indices[kept], np.array(ordered, dtype=matrix.indices.dtype)]
-        pointers.append(matrix.indptr[done : row + 1] + growth)
-        done, growth = row + 1, growth + len(terms) - (old[row + 1] - old[row])
-    result = _twin(matrix)
+        kept = slice(old[done], old[row])
+        values.append(matrix.data[kept])
+        columns.append(matrix.indices[kept])
+        if ordered := sorted(terms):
+            values.append([terms[column] for column in ordered])
+            columns.append(ordered)
+        growths.append(growths[-1] + len(terms) - (old[row + 1] - old[row]))
+        lengths.append(row + 1 - done)
+        done = row + 1
+    result, index = _twin(matrix), matrix.indptr.dtype
     result.data = np.concatenate([*values, matrix.data[old[done] :]])
-    result.indices = np.concatenate([*columns, matrix.indices[old[done] :]])
-    result.indptr = np.concatenate([*pointers, matrix.indptr[done:] + growth])
+    result.indices = np.concatenate([*columns, matrix.indices[old[done] :]], dtype=index)
+    result.indptr = matrix.indptr + np.array(growths, dtype=index).repeat([*lengths, len(old) - done])
     return result
 
 

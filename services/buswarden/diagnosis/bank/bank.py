@@ -1,7 +1,7 @@
 """Find the relations that fail, and the faults that best explain them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from buswarden.diagnosis.bank.neighbourhood import Neighbourhood
 from buswarden.diagnosis.bank.samples import samples_of
@@ -25,8 +25,7 @@ _FAR_OFF, _POOR_FIT = 6.5, 30.0
 _LEAST_SUPPORT = 2.5
 
 
-@dataclass(frozen=True, slots=True)
-class Verdict:
+class Verdict(NamedTuple):
     finding: Finding
     lead: Violation
     suspects: set[int]

@@ -13,7 +13,7 @@ from buswarden.diagnosis.model.history import column_means, column_medians, medi
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
-from buswarden.filters.covariance import whiten
+from buswarden.filters.covariance import diagonal, whiten
 from buswarden.network.arrays import Flags, Floats, Ints, columns_in, entries
 from buswarden.network.laws import Law
 from buswarden.network.relations import Relations
@@ -77,9 +77,7 @@ class Neighbourhood:
         )
         covariance = _noise(excerpt, _present(recent), np.where(learnt, counts, np.inf))
         covariance += self._calibration(excerpt, window, before, places, learnt)
-        _diagonal(covariance)[:] += (
-            column_medians(skew.take(window, 0)) ** 2 / 3 + (_MODEL_ERROR * means) ** 2
-        )
+        diagonal(covariance)[:] += column_medians(skew.take(window, 0)) ** 2 / 3 + (_MODEL_ERROR * means) ** 2
         used = (~np.isnan(means)).nonzero()[0]
         self._owners = [owners[place] for place in used.tolist()]
         self._vectors = np.concatenate([self._directions(block, leaning), means[:, None]], 1).take(used, 0)
@@ -153,17 +151,12 @@ def _noise(excerpt: Excerpt, present: Floats, counts_before: Floats) -> Floats:
         inverse *= averaging_penalty(colour, np.minimum(counts_before, 1e6))
     overlap += np.minimum(inverse[:, None], inverse)
     # Clipping each relation by itself loosens their exact correlation a little.
-    _diagonal(overlap)[:] *= 1.1
+    diagonal(overlap)[:] *= 1.1
     return np.asarray(excerpt.block.covariance * overlap)
 
 
 def _present(table: Floats) -> Floats:
     return np.where(np.isnan(table), 0.0, 1.0)
-
-
-def _diagonal(square: Floats) -> Floats:
-    """A view that can be written to."""
-    return square.reshape(-1)[:: len(square) + 1]
 
 
 def _usual_slack(excerpt: Excerpt, frames: Ints) -> Floats:

@@ -64,23 +64,26 @@ class Samples:
             past = [value for value, excused in zip(past, skew, strict=False) if not excused]
             self._skewed = [(place, excused) for place, excused in enumerate(skew[-timing.span :]) if excused]
         if len(past) >= FEWEST_IN_BASELINE:
-            self.bands.insert(0, Band(centre := middle(past), allowance, True))
+            ordered = sorted(past)
+            self.bands.insert(0, Band(centre := middle(ordered), allowance, True))
             if len(past) >= RECENT:
-                self._learn_noise([value - centre for value in past])
+                self._learn_noise(
+                    [value - centre for value in past], max(ordered[-1] - centre, centre - ordered[0])
+                )
         # In coloured noise one unlucky sample brings its neighbours along, so it must be further out.
         self.outlier = OUTLIER + _OUTLIER_PER_COLOUR * self.colour
 
-    def _learn_noise(self, past: list[float]) -> None:
+    def _learn_noise(self, past: list[float], largest: float) -> None:
         """Each figure is taken at the low end of what so few samples support."""
-        sizes, count, declared = list(map(abs, past)), len(past), self.noise
-        if max(sizes) > 3 * declared and max(sizes) > (limit := 3 * max(1.5 * middle(sizes), declared)):
+        count, declared = len(past), self.noise
+        if largest > 3 * declared:
+            limit = 3 * max(1.5 * middle(list(map(abs, past))), declared)
             past = [limit if value > limit else -limit if value < -limit else value for value in past]
-        mean = sum(past) / count
-        past = [value - mean for value in past]
-        energy, doubt = sum(map(mul, past, past)), 1 / sqrt(count)
-        variance = energy / (count - 1)
+        mean, doubt = sum(past) / count, 1 / sqrt(count)
+        energy = max(sum(map(mul, past, past)) - count * mean**2, 0.0)
+        lagged = sum(map(mul, past, past[1:])) + mean * (past[0] + past[-1] - (count + 1) * mean)
+        variance, correlation = energy / (count - 1), lagged / energy + 1 / count if energy else 0.0
         self.noise = min(max(sqrt(variance) * (1 - doubt), declared), _MOST_NOISE_LEARNT * declared)
-        correlation = sum(map(mul, past, past[1:])) / energy + 1 / count if energy else 0.0
         self.colour = max(self.colour, (correlation - 1.5 * doubt) * min(2 * variance / self.noise**2, 1.0))
 
     def beyond(self, band: Band, sign: float | None = None) -> list[float]:

@@ -1,7 +1,7 @@
 """Which few rows, relaxed together, best explain a neighbourhood."""
 
-from dataclasses import dataclass
 from math import inf, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ _HOPELESS = 60.0
 _INDEPENDENT = 1e-6
 
 
-@dataclass(frozen=True, slots=True)
-class Fit:
+class Fit(NamedTuple):
     members: tuple[int, ...]
     """Places among the neighbourhood's suspects."""
     score: float

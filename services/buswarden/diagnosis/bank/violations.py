@@ -1,8 +1,8 @@
 """The careful test of a relation that the screen has picked."""
 
-from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from math import sqrt
+from math import inf, sqrt
+from typing import NamedTuple
 
 from buswarden.diagnosis.bank.samples import FEWEST_IN_BASELINE, OUTLIER, RECENT, Band, Samples
 from buswarden.diagnosis.model.history import middle
@@ -18,8 +18,7 @@ _OUTLIERS_TO_VET, _SCATTER_WINDOW = 4, 12
 _VARIANCE_RATIO, _ROUGH = 3.5, 1.6
 
 
-@dataclass(frozen=True, slots=True)
-class Violation:
+class Violation(NamedTuple):
     own: int
     """The row that names the relation."""
     confirmed: bool
@@ -36,14 +35,20 @@ class Violation:
 
 
 def examine(samples: Samples, own: int) -> Violation | None:
-    latest, suspicion = middle(samples.sums[-FEWEST_FRAMES:]), None
+    latest, suspicion, rough = middle(samples.sums[-FEWEST_FRAMES:]), None, None
     for band in samples.bands:
         sign = 1.0 if latest >= band.centre else -1.0
         excess = samples.beyond(band, sign)
         if found := _shift(samples, band, excess, sign):
             return _violation(samples, own, band, excess, sign, *found, confirmed=True)
+        rough = _is_rough(samples) if rough is None else rough
+        if (
+            not rough
+            and max(abs(value - band.centre) for value in samples.sums[-2:]) <= OUTLIER * samples.noise
+        ):
+            continue
         either_way = samples.beyond(band)
-        if scatter := _outliers(samples, either_way) or _variance(samples, either_way):
+        if scatter := _outliers(samples, either_way) or (_variance(samples, either_way) if rough else None):
             return _scattered(samples, own, *scatter)
         if suspicion is None and either_way[-1] > _SUSPICIOUS:
             run = 2 if samples.count > 1 and min(excess[-2:]) > _SUSPICIOUS else 1
@@ -103,14 +108,16 @@ def _outliers(samples: Samples, excess: list[float]) -> tuple[int, float, float]
     return (len(window) - places[0], float(len(places)), float(wanted)) if len(places) >= wanted else None
 
 
+def _is_rough(samples: Samples) -> bool:
+    """A step also raises the variance, but leaves each sample close to the last."""
+    if samples.count < samples.timing.span:
+        return False
+    return middle([abs(b - a) for a, b in pairwise(samples.sums[-RECENT:])]) > _ROUGH * samples.declared_noise
+
+
 def _variance(samples: Samples, excess: list[float]) -> tuple[int, float, float] | None:
     """As `_outliers`, for a variance far above the declared one."""
     span, declared = samples.timing.span, samples.declared_noise
-    if samples.count < span:
-        return None
-    # A step also raises the variance, but leaves each sample close to the last.
-    if middle([abs(b - a) for a, b in pairwise(samples.sums[-RECENT:])]) <= _ROUGH * declared:
-        return None
     scaled = [min(max(sigmas * samples.noise / declared, 0.0), OUTLIER) for sigmas in excess]
     ratio = sum(sigmas**2 for sigmas in scaled) / span
     threshold = _VARIANCE_RATIO * averaging_penalty(samples.colour**2, span) ** 0.75
@@ -141,14 +148,23 @@ def _violation(
     sudden = samples.count - window >= FEWEST_FRAMES and step > max(explained, samples.noise)
     base, length = earlier if sudden else 0.0, window
     if recent > base:
-        shares = [(sign * value - base) / (recent - base) for value in reversed(samples.sums)]
-        support = list(accumulate([(-1.0 if s < -1 else 1.5 if s > 1.5 else s) - 0.3 for s in shares]))
-        length = max(support.index(max(support)) + 1, min(window, FEWEST_FRAMES))
+        length = max(_run_of(samples.sums, sign * base, sign * recent), min(window, FEWEST_FRAMES))
     onset, time = samples.timing.frames[-length], samples.timing.times[-length]
     sudden &= length < samples.count
     return Violation(
         own, confirmed, onset, time, sudden, False, score, THRESHOLD, window, _trace(samples, excess)
     )
+
+
+def _run_of(sums: list[float], before: float, now: float) -> int:
+    """How many of the latest samples belong to the new level."""
+    support, best, length, step = 0.0, -inf, 0, now - before
+    for count, value in enumerate(reversed(sums), 1):
+        share = (value - before) / step
+        support += (-1.0 if share < -1.0 else 1.5 if share > 1.5 else share) - 0.3
+        if support > best:
+            best, length = support, count
+    return length
 
 
 def _trace(samples: Samples, excess: list[float]) -> list[tuple[float, float]]:

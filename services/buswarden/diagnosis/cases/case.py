@@ -1,6 +1,6 @@
 """One vetted network fault, with the explanations that are still open."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from buswarden.diagnosis.bank.bank import Verdict
 from buswarden.diagnosis.cases.readout import Readout
@@ -54,7 +54,8 @@ class Case:
             model.stuck[switch] = Position.OPEN if leader.kind == "switch_stuck_open" else Position.CLOSED
             self.watch = SwitchWatch(model, leader, switch, self.onset)
             return
-        model.relaxed.update((row, *self.also_relax))
+        for each in (row, *self.also_relax):
+            model.relaxed[each] += 1
         readout = Readout(model, row, self.onset, sudden=self.verdict is None or self.verdict.lead.sudden)
         if leader.kind.startswith("sensor_"):
             self.watch = SensorWatch(model, leader, readout, episode)
@@ -86,9 +87,9 @@ class Case:
         if overtaken:
             self.leave(model)
         else:
-            new[0] = replace(old, weight=new[0].weight)
+            new[0] = old._replace(weight=new[0].weight)
         advice = self.finding.advice if len(ranked(new)) > 1 else None
-        self.finding, self.drives = replace(self.finding, explanations=new, advice=advice), []
+        self.finding, self.drives = self.finding._replace(explanations=new, advice=advice), []
         if overtaken:
             self.enter(model)
             model.reconfigure()
@@ -96,8 +97,8 @@ class Case:
     def take_in_watch(self) -> None:
         """The watch has the latest kind, size and wording of the leader."""
         if self.watch.explanation is not self.leader:
-            self.watch.explanation = leader = replace(self.watch.explanation, weight=self.leader.weight)
-            self.finding = replace(self.finding, explanations=[leader, *self.finding.explanations[1:]])
+            self.watch.explanation = leader = self.watch.explanation._replace(weight=self.leader.weight)
+            self.finding = self.finding._replace(explanations=[leader, *self.finding.explanations[1:]])
 
 
 def best_first(explanations: list[Explanation]) -> list[Explanation]:

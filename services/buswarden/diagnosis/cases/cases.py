@@ -1,7 +1,6 @@
 """All vetted network faults: they accumulate, are revised, and each clears by itself."""
 
 from collections import deque
-from dataclasses import replace
 from typing import Any
 
 from buswarden.diagnosis.bank.bank import Verdict
@@ -32,7 +31,7 @@ class Cases:
         self, finding: Finding, onset: int, verdict: Verdict | None = None, suspected_as: Key | None = None
     ) -> None:
         """Make the finding part of the model, which the caller then reconfigures."""
-        model, finding = self._model, replace(finding, explanations=best_first(finding.explanations))
+        model, finding = self._model, finding._replace(explanations=best_first(finding.explanations))
         leader = finding.explanations[0]
         if any(case.opened == model.frame and case.leader.identity == leader.identity for case in self.open):
             return
@@ -68,7 +67,7 @@ class Cases:
 
     def advise(self, case: Case, advice: str | None) -> None:
         if advice != case.finding.advice:
-            case.finding = replace(case.finding, advice=advice)
+            case.finding = case.finding._replace(advice=advice)
             self._publish(case)
 
     def snapshot(self) -> dict[str, Any]:

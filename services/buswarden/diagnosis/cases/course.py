@@ -1,6 +1,6 @@
 """Name a sensor fault from the time course of its error."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _SHARE_OF_ITSELF = 0.25
 _WRONG_FACTORS = (-1.0, 1e3, -1e3, 1e-3, 1e6)
 
 
-@dataclass(frozen=True, slots=True)
-class Course:
+class Course(NamedTuple):
     kind: FaultKind
     size: float
     error_now: float

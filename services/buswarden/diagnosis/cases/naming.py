@@ -1,6 +1,5 @@
 """Keep a sensor fault's name, size and wording up to date, without flitting between names."""
 
-from dataclasses import replace
 from math import sqrt
 
 import numpy as np
@@ -33,7 +32,7 @@ class Naming:
             readout.keep_only(_KEPT_AFTER_A_CHANGE)
             return old
         summary = _describe(old.location, course, SYMBOLS[self._model.rows.dimension[readout.row]])
-        return replace(old, kind=course.kind, size=course.size, error=course.error_now, summary=summary)
+        return old._replace(kind=course.kind, size=course.size, error=course.error_now, summary=summary)
 
     def _stuck(self, old: Explanation) -> Course | None:
         """A repeated value is stuck only if noise, or the truth, should have moved it."""

@@ -1,7 +1,6 @@
 """Watches on relaxed laws: leaks, resistances, loads, supplies, converters and the unexplained."""
 
 from collections import deque
-from dataclasses import replace
 
 from buswarden.diagnosis.cases.drive import drive, expected_error
 from buswarden.diagnosis.cases.efficiency import EfficiencyTracker
@@ -47,8 +46,8 @@ class LawWatch:
     def _resize(self, error: float) -> None:
         model, old = self._model, self.explanation
         if self._tracker and (efficiency := self._tracker.update()) is not None:
-            self.explanation = replace(
-                old, size=efficiency, error=error, summary=wasteful(old.unit, efficiency)
+            self.explanation = old._replace(
+                size=efficiency, error=error, summary=wasteful(old.unit, efficiency)
             )
             return
         if now := drive(model, old):
@@ -58,20 +57,19 @@ class LawWatch:
         strength = sorted(self._faulty)[_SAMPLES_IN_A_SIZE // 2][0]
         self._faulty.clear()
         if old.kind == "high_impedance_short" and strength > 0:
-            self.explanation = replace(
-                old, size=float(model.circuit.nominal[model.rows[self.readout.row].node]) / strength
+            self.explanation = old._replace(
+                size=float(model.circuit.nominal[model.rows[self.readout.row].node]) / strength
             )
         elif old.kind == "line_resistance" and old.size and strength > 0:
-            self.explanation = replace(old, size=strength)
+            self.explanation = old._replace(size=strength)
         elif old.kind == "load_change" and old.size and old.error:
-            self.explanation = replace(
-                old,
+            self.explanation = old._replace(
                 size=old.size * strength / old.error,
                 error=strength,
                 summary=changed(old.location, strength),
             )
         else:
-            self.explanation = replace(old, error=strength)
+            self.explanation = old._replace(error=strength)
 
 
 class UnexplainedWatch:

@@ -1,7 +1,6 @@
 """The topology's limits on channels."""
 
 from collections import deque
-from dataclasses import replace
 from itertools import pairwise
 from math import isnan
 
@@ -74,7 +73,7 @@ class Limits:
         """Nothing vouches for a sensor that no other reading checks."""
         if row is None or self._model.relations.checked[row]:
             return []
-        return [replace(breach, kind="sensor_bias", size=None, weight=_UNCHECKED_SENSOR)]
+        return [breach._replace(kind="sensor_bias", size=None, weight=_UNCHECKED_SENSOR)]
 
     def _breach(self, name: str, value: float, band: Band) -> tuple[str, float] | None:
         if band.low is not None and value < band.low:

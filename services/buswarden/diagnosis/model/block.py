@@ -14,6 +14,7 @@ class Block:
         rows = relations.rows
         self.weights, self.columns = weights, columns = dense_block(relations.errors, owners)
         self.magnitude = np.abs(weights)
+        self.pattern = np.sign(self.magnitude)
         self.offsets, self.gains = rows.offset[columns], rows.gain[columns]
         self.wander: Floats = (self.magnitude * self.offsets).max(axis=1, initial=0.0)
         """A change smaller than one sensor's own offset bound is no fault."""

@@ -61,9 +61,9 @@ class Excerpt:
         """
         magnitude, spread, allowance = self.block.magnitude, self._spread(), np.zeros(self.sums.shape)
         moved = spread > self.model.noise.least_movement[self.block.columns]
-        pairs = (moved.astype(float).dot((magnitude > 0).astype(float).T).ravel() > 1).nonzero()[0]
+        pairs = (self.block.pattern.dot(moved.T.astype(float)).ravel() > 1).nonzero()[0]
         for first in range(0, len(pairs), _PAIRS_AT_ONCE):
-            frames, sums = np.divmod(pairs[first : first + _PAIRS_AT_ONCE], len(magnitude))
+            sums, frames = np.divmod(pairs[first : first + _PAIRS_AT_ONCE], len(moved))
             terms = np.where(moved.take(frames, 0), spread.take(frames, 0), 0.0) * magnitude.take(sums, 0)
             largest = terms.max(axis=1)
             allowance[frames, sums] = np.minimum(largest, terms.sum(axis=1) - largest)

@@ -26,7 +26,7 @@ def fault_of(finding: Finding) -> Fault:
             {"kind": e.kind, "location": e.location, "confidence": _share(p)} for e, p in named[1:]
         ],
         "summary": leader.summary,
-        "evidence": finding.evidence,
+        "evidence": list(finding.evidence),
         "layer": finding.layer,
         "occurrences": 0,
         "advice": finding.advice,

@@ -1,7 +1,8 @@
 """What a check concludes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from math import exp
+from typing import NamedTuple
 
 from buswarden.messages.events import Evidence, FaultKind, Layer, Severity
 
@@ -19,8 +20,7 @@ _CRITICAL: frozenset[FaultKind] = frozenset(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Explanation:
+class Explanation(NamedTuple):
     kind: FaultKind
     location: str
     unit: str
@@ -38,11 +38,10 @@ class Explanation:
         return family(self.kind), self.location
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(NamedTuple):
     explanations: list[Explanation]
     detected_at: float
-    evidence: list[Evidence] = field(default_factory=list)
+    evidence: Sequence[Evidence] = ()
     layer: Layer = "central"
     severity: Severity | None = None
     advice: str | None = None
@@ -76,9 +75,7 @@ def severity_of(explanations: list[Explanation]) -> Severity:
 
 
 def reweighed(explanation: Explanation, change: float) -> Explanation:
-    """Spelt out, as `replace` takes several times as long and a search does this for every rival."""
-    e = explanation
-    return Explanation(e.kind, e.location, e.unit, e.summary, e.size, e.weight + change, e.row, e.error)
+    return explanation._replace(weight=explanation.weight + change)
 
 
 def observed(

@@ -1,6 +1,7 @@
 """The faults now open, their ids, and the events that tell of each change."""
 
-from dataclasses import asdict, dataclass
+from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any
 
 from buswarden.diagnosis.verdicts.faults import continuing, copy_of, fault_of, is_news, named_locations
@@ -122,7 +123,7 @@ class Ledger:
 
     def snapshot(self) -> dict[str, Any]:
         records = [
-            {"key": list(key), "fault": copy_of(record.fault), "finding": asdict(record.finding)}
+            {"key": list(key), "fault": copy_of(record.fault), "finding": _stored(record.finding)}
             for key, record in self.records.items()
             if record.vetted
         ]
@@ -177,3 +178,8 @@ class Ledger:
         self._events.append(
             {"seq": self._sequence, "time": self.time, "event": event, "fault": copy_of(fault)}
         )
+
+
+def _stored(finding: Finding) -> dict[str, Any]:
+    explanations = [explanation._asdict() for explanation in finding.explanations]
+    return finding._asdict() | {"explanations": explanations, "evidence": deepcopy(list(finding.evidence))}

@@ -1,7 +1,6 @@
 """A condition becomes a fault only when it lasts."""
 
 from collections.abc import Container, Mapping
-from dataclasses import replace
 from math import ceil
 
 from buswarden.diagnosis.verdicts.findings import Finding
@@ -41,7 +40,7 @@ class Persistence:
         for name, finding in present.items():
             count, since = previous.get(name, (0, finding.detected_at))
             self._held[name] = count + 1, since
-            dated = replace(finding, detected_at=since)
+            dated = finding._replace(detected_at=since)
             if count + 1 >= self._vet_after or name in at_once or (name in records and records[name].vetted):
                 ledger.vet((self._owner, name), dated)
                 ledger.records[self._owner, name].doubted = False
