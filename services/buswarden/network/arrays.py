@@ -57,8 +57,11 @@ def columns_of(matrix: Sparse, rows: Ints) -> Ints:
 
 def columns_in(matrix: Sparse, rows: Iterable[int]) -> set[int]:
     """As `columns_of`, and quicker for a few rows."""
-    columns, pointers = matrix.indices.data, matrix.indptr.data
-    return {column for row in rows for column in columns[pointers[row] : pointers[row + 1]]}
+    found: set[int] = set()
+    columns, start = matrix.indices, matrix.indptr.item
+    for row in rows:
+        found.update(columns[start(row) : start(row + 1)].tolist())
+    return found
 
 
 def dense_block(matrix: Sparse, rows: Sequence[int]) -> tuple[Floats, Ints]:

@@ -53,7 +53,7 @@ class Bank:
         clusters: list[list[Violation]] = []
         for _ in range(_MOST_PASSES):
             self.violations = self._examine(picked)
-            clusters = [c for c in self._clusters() if under_review.isdisjoint(self._rows_of(c))]
+            clusters = self._clusters(under_review)
             ripe = [(c, v) for c in clusters if c[0].confirmed and (v := self._weigh(c)) and self._may_vet(v)]
             if not ripe:
                 break
@@ -73,25 +73,28 @@ class Bank:
         standing = [violation.own for violation in self.violations if relations.has(violation.own)]
         if not (owners := list(dict.fromkeys([*standing, *picked]))[:_MOST_EXAMINED]):
             return []
-        ordered = sorted(owners)
-        sampled = {ordered[at]: each for at, each in samples_of(Excerpt(model, model.block(ordered))).items()}
+        sampled = samples_of(Excerpt(model, model.block(sorted(owners))))
         found = [examine(sampled[own], own) for own in owners if own in sampled]
         return sorted((v for v in found if v), key=lambda v: (not v.confirmed, not v.sudden, -v.statistic))
 
     def _rows_of(self, violations: list[Violation]) -> set[int]:
         return columns_in(self._model.relations.errors, [violation.own for violation in violations])
 
-    def _clusters(self) -> list[list[Violation]]:
+    def _clusters(self, under_review: set[int]) -> list[list[Violation]]:
         """Violations that share a row, each group with its clearest first."""
-        groups: list[tuple[set[int], list[int]]] = []
+        groups: list[tuple[list[int], set[int]]] = []
         for order, violation in enumerate(self.violations):
-            rows, members = self._rows_of([violation]), [order]
-            for group in [group for group in groups if not rows.isdisjoint(group[0])]:
-                groups.remove(group)
-                rows, members = rows | group[0], members + group[1]
-            groups.append((rows, sorted(members)))
-        return [[self.violations[i] for i in members] for _, members in sorted(groups, key=lambda g: g[1])][
-            :_MOST_CLUSTERS
+            members, rows, apart = [order], self._rows_of([violation]), []
+            for group in groups:
+                if rows.isdisjoint(group[1]):
+                    apart.append(group)
+                else:
+                    members, rows = members + group[0], rows | group[1]
+            groups = [*apart, (sorted(members), rows)]
+        return [
+            [self.violations[order] for order in members]
+            for members, rows in sorted(groups)[:_MOST_CLUSTERS]
+            if under_review.isdisjoint(rows)
         ]
 
     def _weigh(self, cluster: list[Violation]) -> Verdict | None:

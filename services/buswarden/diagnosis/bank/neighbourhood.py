@@ -53,8 +53,9 @@ class Neighbourhood:
         frames, skew = excerpt.frames.tolist(), excerpt.skew()
         window = np.arange(bisect_left(frames, lead.onset), len(frames))[-_LONGEST_WINDOW * model.stride :]
         first = owners.index(lead.own) if lead.own in owners else None
-        if first is not None and len(calm := window[skew[:, first][window] == 0]) >= FEWEST_FRAMES:
-            window = calm
+        if first is not None and skew is not None:
+            calm = window[skew[:, first][window] == 0]
+            window = calm if len(calm) >= FEWEST_FRAMES else window
 
         recent, before, landmark = excerpt.sums.take(window, 0), excerpt, None
         places = np.arange(bisect_left(frames, earliest), bisect_left(frames, lead.onset - 1))
@@ -77,11 +78,18 @@ class Neighbourhood:
         )
         covariance = _noise(excerpt, _present(recent), np.where(learnt, counts, np.inf))
         covariance += self._calibration(excerpt, window, before, places, learnt)
-        diagonal(covariance)[:] += column_medians(skew.take(window, 0)) ** 2 / 3 + (_MODEL_ERROR * means) ** 2
-        used = (~np.isnan(means)).nonzero()[0]
-        self._owners = [owners[place] for place in used.tolist()]
-        self._vectors = np.concatenate([self._directions(block, leaning), means[:, None]], 1).take(used, 0)
-        whitened = whiten(covariance.take(used, 0).take(used, 1), self._vectors)
+        misfit = (_MODEL_ERROR * means) ** 2
+        if skew is not None:
+            misfit += column_medians(skew.take(window, 0)) ** 2 / 3
+        diagonal(covariance)[:] += misfit
+        self._owners, self._vectors = (
+            owners,
+            np.concatenate([self._directions(block, leaning), means[:, None]], 1),
+        )
+        if np.count_nonzero(unsampled := np.isnan(means)):
+            self._owners = [own for own, absent in zip(owners, unsampled, strict=True) if not absent]
+            self._vectors, covariance = self._vectors[~unsampled], covariance[~unsampled][:, ~unsampled]
+        whitened = whiten(covariance, self._vectors)
         self.residual: Floats = whitened[:, -1]
         self.directions: Floats = whitened[:, :-1]
 

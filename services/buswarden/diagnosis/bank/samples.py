@@ -47,40 +47,40 @@ class Samples:
         self,
         timing: Timing,
         sums: list[float],
-        skew: list[float],
+        skew: dict[int, float],
         tolerance: list[float],
         allowance: list[float],
         noise: float,
         colour: float,
     ) -> None:
-        self.timing, self.sums, self.skew, self.count = timing, sums, skew, len(sums)
+        """`skew` is by place, for the samples that have any."""
+        self.timing, self.sums, self._skew, self.count = timing, sums, skew, len(sums)
         self.declared_noise = self.noise = noise
         self.colour = colour
         self.bands = [Band(0.0, tolerance, False)]
         """Around the baseline, if there is one, and around zero."""
         older = max(self.count - RECENT, self.count // 2, min(self.count - FEWEST_FRAMES, FEWEST_IN_BASELINE))
-        past, self._skewed = sums[:older], []
-        if any(skew):
-            past = [value for value, excused in zip(past, skew, strict=False) if not excused]
-            self._skewed = [(place, excused) for place, excused in enumerate(skew[-timing.span :]) if excused]
-        if len(past) >= FEWEST_IN_BASELINE:
-            ordered = sorted(past)
-            self.bands.insert(0, Band(centre := middle(ordered), allowance, True))
+        if len(past := self.firm(older)) >= FEWEST_IN_BASELINE:
+            self.bands.insert(0, Band(centre := middle(past), allowance, True))
             if len(past) >= RECENT:
-                self._learn_noise(
-                    [value - centre for value in past], max(ordered[-1] - centre, centre - ordered[0])
-                )
+                self._learn_noise([value - centre for value in past])
         # In coloured noise one unlucky sample brings its neighbours along, so it must be further out.
         self.outlier = OUTLIER + _OUTLIER_PER_COLOUR * self.colour
 
-    def _learn_noise(self, past: list[float], largest: float) -> None:
+    def firm(self, count: int) -> list[float]:
+        """Of the oldest samples, those with no skew."""
+        oldest = self.sums[:count]
+        return (
+            [value for place, value in enumerate(oldest) if place not in self._skew] if self._skew else oldest
+        )
+
+    def _learn_noise(self, past: list[float]) -> None:
         """Each figure is taken at the low end of what so few samples support."""
         count, declared = len(past), self.noise
-        if largest > 3 * declared:
-            limit = 3 * max(1.5 * middle(list(map(abs, past))), declared)
-            past = [limit if value > limit else -limit if value < -limit else value for value in past]
+        if max(map(abs, past)) > 3 * declared:
+            past = clipped(past, 3 * max(1.5 * middle(list(map(abs, past))), declared))
         mean, doubt = sum(past) / count, 1 / sqrt(count)
-        energy = max(sum(map(mul, past, past)) - count * mean**2, 0.0)
+        energy = max(sum(map(mul, past, past)) - count * mean * mean, 0.0)
         lagged = sum(map(mul, past, past[1:])) + mean * (past[0] + past[-1] - (count + 1) * mean)
         variance, correlation = energy / (count - 1), lagged / energy + 1 / count if energy else 0.0
         self.noise = min(max(sqrt(variance) * (1 - doubt), declared), _MOST_NOISE_LEARNT * declared)
@@ -95,27 +95,35 @@ class Samples:
         else:
             excess = [(sign * (value - centre) - width) / noise for value, width in latest]
         # Skew can excuse an excess, but is no evidence of health.
-        for place, excused in self._skewed:
-            if excess[place] > 0:
-                excess[place] = max(excess[place] - excused / noise, 0.0)
+        for place, excused in self._skew.items():
+            if (at := place - self.count + len(excess)) >= 0 and excess[at] > 0:
+                excess[at] = max(excess[at] - excused / noise, 0.0)
         return excess
 
 
+def clipped(values: list[float], limit: float) -> list[float]:
+    return [limit if value > limit else -limit if value < -limit else value for value in values]
+
+
 def samples_of(excerpt: Excerpt) -> dict[int, Samples]:
-    """By place in the block, for the relations that have had a sample lately."""
+    """By the row that names it, for each relation that has had a sample lately."""
     model, block, skew, found = excerpt.model, excerpt.block, excerpt.skew(), {}
     noise, tolerance = block.noise.tolist(), excerpt.bound() + excerpt.slack
     for usable, places in _sampled_alike(excerpt):
         timing = Timing(excerpt.times[usable], excerpt.frames[usable], model.period)
         if not timing.frames or excerpt.frames[-1] - timing.frames[-1] >= 2 * model.stride:
             continue
-        sums, excused, wide = excerpt.sums[usable].T, skew[usable].T, tolerance[usable][-timing.span :].T
         for at, narrow in zip(places, _allowance(excerpt, usable, places, timing.span).tolist(), strict=True):
-            bands = wide[at].tolist(), narrow
-            found[at] = Samples(
-                timing, sums[at].tolist(), excused[at].tolist(), *bands, noise[at], block.colour[at]
+            sums, wide = excerpt.sums[usable, at].tolist(), tolerance[usable, at][-timing.span :].tolist()
+            excused = {} if skew is None else _nonzero(skew[usable, at])
+            found[block.owners[at]] = Samples(
+                timing, sums, excused, wide, narrow, noise[at], block.colour[at]
             )
     return found
+
+
+def _nonzero(series: Floats) -> dict[int, float]:
+    return {place: series.item(place) for place in series.nonzero()[0].tolist()}
 
 
 def _sampled_alike(excerpt: Excerpt) -> list[tuple[Ints | slice, list[int]]]:
@@ -130,12 +138,13 @@ def _sampled_alike(excerpt: Excerpt) -> list[tuple[Ints | slice, list[int]]]:
 
 def _allowance(excerpt: Excerpt, usable: Ints | slice, places: list[int], span: int) -> Floats:
     """How far each sum may have moved from its baseline, with a line a sum."""
-    block, level = excerpt.block, excerpt.level[usable]
+    block, level = excerpt.block, excerpt.level[usable].T.copy()
     magnitude, wander = block.magnitude.take(places, 0), block.wander.take(places)
-    moved = np.maximum(level[-span:] - level.min(axis=0), level.max(axis=0) - level[-span:])
+    level, ordered = level[:, -span:], np.sort(level)
+    moved = np.maximum(level - ordered[:, :1], ordered[:, -1:] - level)
     if excerpt.has_slack:
         # Anything with a slack may swing right across it, but not several loads in the same moment.
         swings = 2 * magnitude * excerpt.row_slack[usable].max(axis=0)
         loads = excerpt.model.rows.law[block.columns] == Law.LOAD
         wander += (swings * loads).max(axis=1) + (swings * ~loads).sum(axis=1)
-    return np.asarray((magnitude * block.gains).dot(moved.T) + wander[:, None])
+    return np.asarray((magnitude * block.gains).dot(moved) + wander[:, None])

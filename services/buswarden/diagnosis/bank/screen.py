@@ -34,6 +34,7 @@ class Screen:
         self._row_wander = np.where(rows.of(Law.SUPPLY, Law.POWER, Law.DEAD), np.inf, rows.offset)
         self._usual_level = np.full(len(rows), np.nan)
         self._own, self._signature = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self._place_of = np.zeros(len(rows), dtype=np.intp)
         self._hold(_NEW[:, :0])
         self._rate, self._learning_until = 1 / (_MEMORY * model.stride), 0
         self._fresh: list[int] = []
@@ -81,12 +82,14 @@ class Screen:
             return relations
         signature = product(relations.matrix, self._fingerprint) + relations.own
         if len(self._own):
-            earlier = self._own[:-1].searchsorted(relations.own)
+            earlier = self._place_of[relations.own]
             table = self._table.take(earlier, 1)
             table[:, (np.abs(signature - self._signature[earlier]) >= 1e-9).nonzero()[0]] = _NEW
         else:
             table = _NEW.repeat(len(signature), 1)
         self._hold(table)
+        self._place_of.fill(0)
+        self._place_of[relations.own] = np.arange(len(signature))
         self._relations, self._own, self._signature = relations, relations.own, signature
         self._learning_until, self._fresh = model.frame + _MEMORY * model.stride, []
         if len(changed := np.isnan(self._baseline).nonzero()[0]):

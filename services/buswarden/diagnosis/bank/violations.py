@@ -4,7 +4,7 @@ from itertools import accumulate, pairwise
 from math import inf, sqrt
 from typing import NamedTuple
 
-from buswarden.diagnosis.bank.samples import FEWEST_IN_BASELINE, OUTLIER, RECENT, Band, Samples
+from buswarden.diagnosis.bank.samples import FEWEST_IN_BASELINE, OUTLIER, RECENT, Band, Samples, clipped
 from buswarden.diagnosis.model.history import middle
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
@@ -70,28 +70,21 @@ def _shift(samples: Samples, band: Band, excess: list[float], sign: float) -> tu
     windows = [w for w in WINDOWS if needed <= w <= longest and w // 2 <= raised[w - 1] >= needed]
     if not windows:
         return None
-    capped = [0.0 if sigmas > gross else min(max(sigmas, -_CAP), _CAP) for sigmas in reversed(excess)]
-    means = [(sum(capped[:window]) / window, _variance_of_mean(samples, window)) for window in windows]
-    if band.learnt:
-        baselines = _baselines(samples, band, sign, windows)
-        means = [(now - then, a + b) for (now, a), (then, b) in zip(means, baselines, strict=True)]
-    scores = [mean / sqrt(variance) for mean, variance in means]
+    capped = clipped([0.0 if sigmas > gross else sigmas for sigmas in reversed(excess)], _CAP)
+    scores = []
+    for window in windows:
+        baseline, doubt = _before(samples, band, window) if band.learnt else (0.0, 0.0)
+        shift = sum(capped[:window]) / window - sign * baseline
+        scores.append(shift / sqrt(_variance_of_mean(samples, window) + doubt))
     return (windows[scores.index(best)], best) if (best := max(scores)) > THRESHOLD else None
 
 
-def _baselines(samples: Samples, band: Band, sign: float, windows: list[int]) -> list[tuple[float, float]]:
-    """For each window: the mean of the samples before it, in sigmas from the centre, and its variance."""
-    offsets = [
-        0.0 if skew else min(max(sign * (value - band.centre) / samples.noise, -3.0), 3.0)
-        for value, skew in zip(samples.sums, samples.skew, strict=True)
-    ]
-    baselines = []
-    for window in windows:
-        # The start of a drift lies before its best window, and must stay out of the baseline.
-        older = max(samples.count - 2 * window, min(samples.count - window, RECENT))
-        firm = max(samples.skew[:older].count(0.0), 1)
-        baselines.append((sum(offsets[:older]) / firm, _variance_of_mean(samples, firm)))
-    return baselines
+def _before(samples: Samples, band: Band, window: int) -> tuple[float, float]:
+    """The mean of the samples before a window, in sigmas from the centre, and its variance."""
+    # The start of a drift lies before its best window, and must stay out of the baseline.
+    firm = samples.firm(max(samples.count - 2 * window, min(samples.count - window, RECENT)))
+    total = sum(clipped([value - band.centre for value in firm], 3 * samples.noise)) / samples.noise
+    return total / max(len(firm), 1), _variance_of_mean(samples, max(len(firm), 1))
 
 
 def _variance_of_mean(samples: Samples, count: int) -> float:

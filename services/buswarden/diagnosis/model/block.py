@@ -11,10 +11,11 @@ class Block:
     """The errors of the `owners`. Tables have a line a sum, and a column for each of `columns`."""
 
     def __init__(self, relations: Relations, noise: Noise, owners: tuple[int, ...]) -> None:
-        rows = relations.rows
+        rows, self.owners = relations.rows, owners
         self.weights, self.columns = weights, columns = dense_block(relations.errors, owners)
         self.magnitude = np.abs(weights)
-        self.pattern = np.sign(self.magnitude)
+        self.pattern = np.sign(self.magnitude).T
+        """With a line a row: 1 for each sum that it is in."""
         self.offsets, self.gains = rows.offset[columns], rows.gain[columns]
         self.wander: Floats = (self.magnitude * self.offsets).max(axis=1, initial=0.0)
         """A change smaller than one sensor's own offset bound is no fault."""

@@ -29,7 +29,9 @@ class Excerpt:
         self.times, self.frames = history.times[slots], history.frames[slots]
         self.values, self.row_slack, self.level = history.tables(slots, block.columns)
         self.has_slack = np.count_nonzero(self.row_slack) > 0
-        self.slack: Floats = self.row_slack.dot(block.magnitude.T)
+        self.slack: Floats = np.zeros((len(slots), len(block.weights)))
+        if self.has_slack:
+            self.slack = self.row_slack.dot(block.magnitude.T)
         if np.count_nonzero(unknown := np.isnan(self.level)):
             self.level[unknown] = 0.0
 
@@ -53,17 +55,20 @@ class Excerpt:
         block = self.block
         return np.asarray((block.offsets + block.gains * np.abs(self.level[frames])).dot(block.magnitude.T))
 
-    def skew(self) -> Floats:
-        """How much of each sum can be put down to units not being sampled at the same instant.
+    def skew(self) -> Floats | None:
+        """How much of each sum can be put down to units not being sampled at the same instant, if any.
 
         A real change moves at least two sensors of a relation, give or take a frame. A sensor fault
         moves one, and so earns no allowance.
         """
-        magnitude, spread, allowance = self.block.magnitude, self._spread(), np.zeros(self.sums.shape)
+        magnitude, spread = self.block.magnitude, self._spread()
         moved = spread > self.model.noise.least_movement[self.block.columns]
-        pairs = (self.block.pattern.dot(moved.T.astype(float)).ravel() > 1).nonzero()[0]
+        pairs = (moved.astype(float).dot(self.block.pattern).ravel() > 1).nonzero()[0]
+        if not len(pairs):
+            return None
+        allowance = np.zeros(self.sums.shape)
         for first in range(0, len(pairs), _PAIRS_AT_ONCE):
-            sums, frames = np.divmod(pairs[first : first + _PAIRS_AT_ONCE], len(moved))
+            frames, sums = np.divmod(pairs[first : first + _PAIRS_AT_ONCE], len(magnitude))
             terms = np.where(moved.take(frames, 0), spread.take(frames, 0), 0.0) * magnitude.take(sums, 0)
             largest = terms.max(axis=1)
             allowance[frames, sums] = np.minimum(largest, terms.sum(axis=1) - largest)
