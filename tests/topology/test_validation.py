@@ -51,6 +51,8 @@ MISTAKES = [
     ),
     ((*LINE, "switch2"), "INN", 'unknown port "INN" on unit "BOX"; did you mean "IN"?'),
     ((*LINE, "resistance"), -1, "resistance: -1 is negative; it must be 0 or more"),
+    ((*LINE, "resistance"), 1e200, "resistance: 1e+200 is not allowed; no figure may be larger than 1e+30"),
+    (("voltage",), 1e-200, "voltage: 1e-200 is not allowed; it must be at least 1e-30"),
     ((*LINE, "resistance"), True, "true is not a number"),
     ((*LINE, "resistance"), "0,05", '"0,05" is not a number'),
     ((*LINE, "resistance"), float("nan"), "nan is not a number"),

@@ -2,10 +2,27 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+# Products and squares of figures within these stay finite.
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+
+def _not_vast(value: float) -> float:
+    if abs(value) > _LARGEST:
+        raise ValueError(f"no figure may be larger than {_LARGEST:g}")
+    return value
+
+
+def _not_minute(value: float) -> float:
+    if value < _SMALLEST:
+        raise ValueError(f"it must be at least {_SMALLEST:g}")
+    return value
+
+
+Number = Annotated[float, AfterValidator(_not_vast)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_not_vast), AfterValidator(_not_minute)]
+NonNegative = Annotated[float, Field(ge=0), AfterValidator(_not_vast)]
 Fraction = Annotated[float, Field(ge=0, lt=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Range = tuple[float, float]

@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from buswarden.errors import InputError
 from buswarden.suggestions import counted, printable, quote, some
-from buswarden.topology.base import Fraction, Name, NonNegative, Part
+from buswarden.topology.base import Fraction, Name, NonNegative, Number, Part
 from buswarden.topology.json_file import RepeatedKeys, read_json
 from buswarden.topology.parts import Port, Unit
 from buswarden.topology.system import Topology
@@ -28,8 +28,8 @@ class Measured(Part):
 
 
 class SensorSettings(Part):
-    zero: float | None = None
-    scale: float | None = None
+    zero: Number | None = None
+    scale: Number | None = None
     offset: NonNegative | None = None
     gain: Fraction | None = None
     noise: NonNegative | None = None

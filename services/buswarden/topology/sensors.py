@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from buswarden.topology.base import Fraction, Name, NonNegative, Part, Positive, Range
+from buswarden.topology.base import Fraction, Name, NonNegative, Number, Part, Positive, Range
 
 PortQuantity = Literal["VIN", "VOUT", "V", "I", "STATE", "TRIP", "CMD"]
 GaugeQuantity = Literal["speed", "light", "flow", "temperature", "frequency", "other"]
@@ -37,9 +37,9 @@ class SensorDefaults(Part):
 class Sensor(Accuracy):
     name: Name | None = None
     """The channel's name, in place of UNIT.PORT.QUANTITY."""
-    scale: float = 1.0
+    scale: Number = 1.0
     """Multiplies what arrives: 0.001 for millivolts, -1 for a sensor wired the other way."""
-    zero: float = 0.0
+    zero: Number = 0.0
     """A known offset, subtracted after `scale`."""
 
 

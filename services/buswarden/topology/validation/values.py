@@ -65,7 +65,8 @@ def _mistake(path: Path, detail: ErrorDetails, shape: Shape) -> Mistake:
         return Mistake(path, "the list is too long", "write a pair, such as [0, 10]")
     if kind.endswith("_type"):
         return Mistake(path, f"{_show(given)} does not fit here", f"it must be {shape.wording}")
-    return Mistake(path, f"{_show(given)} is not allowed", detail["msg"][:1].lower() + detail["msg"][1:])
+    reason = str(context["error"]) if kind == "value_error" else detail["msg"]
+    return Mistake(path, f"{_show(given)} is not allowed", reason[:1].lower() + reason[1:])
 
 
 def _key_fix(key: str, context: dict[str, Any]) -> str:
