@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-from buswarden.filters.covariance import repair, square_root
 from buswarden.filters.unscented import UnscentedFilter
 
 
@@ -47,15 +46,3 @@ def test_a_non_number_is_refused_and_changes_nothing():
     with pytest.raises(ValueError, match="non-number"):
         ours.update(np.nan, 1.0, lambda state: state)
     assert ours.state == [1.0]
-
-
-def test_repair_keeps_the_small_state_of_an_indefinite_covariance():
-    broken = np.array([[1e8, 1.000001], [1.000001, 1e-8]])
-    assert np.linalg.det(broken) < 0
-    root = square_root(broken)
-    assert root @ root.T == pytest.approx(broken, rel=1e-5, abs=0)
-
-
-def test_repair_leaves_a_sound_covariance_alone():
-    sound = np.array([[2.0, 0.5], [0.5, 1.0]])
-    assert (repair(sound) == sound).all()

@@ -3,6 +3,7 @@ import pytest
 
 from buswarden import Topology
 from buswarden.network.circuit import Position
+from buswarden.network.laws import Law
 from buswarden.network.network import Network
 from buswarden.network.relations import Relations
 from support.diagnosis import bench, system, wire
@@ -84,3 +85,21 @@ def test_supply_passes_through_converters_only_forwards_and_when_enabled():
     assert supplied("BCDU1-2") == [True, True, True]
     assert supplied("SAR1-1", "BCDU1-1") == [False, True, True]
     assert supplied("DDCU1-1", "BCDU1-2") == [True, False, False]
+
+
+@pytest.mark.parametrize("name", ["spacecraft", "adapt", "microgrid", "cubesat"])
+@pytest.mark.parametrize("share_lost", [0, 0.02, 0.1, 0.5, 1])
+def test_rewriting_the_changed_relations_gives_what_multiplying_out_does(name, share_lost, monkeypatch):
+    network, random = Network(Topology.load(name)), np.random.default_rng(1)
+    positions, enabled = network.circuit.normal_positions, np.ones(len(network.circuit.switchable), bool)
+    active = network.in_force(positions, enabled, network.connectivity.islands(positions, enabled))
+    active &= random.random(len(active)) >= share_lost * np.where(network.rows.law == Law.SENSOR, 1, 0.2)
+    both = []
+    for most in (-1, 10**6):
+        monkeypatch.setattr("buswarden.network.pivots._MOST_PATCHED", most)
+        both.append(Relations(network.first_choices, active))
+    for part in ("solution", "errors", "matrix"):
+        multiplied, patched = (getattr(relations, part) for relations in both)
+        assert np.array_equal(patched.indptr, multiplied.indptr)
+        assert np.array_equal(patched.indices, multiplied.indices)
+        assert patched.data == pytest.approx(multiplied.data, rel=1e-9)

@@ -69,21 +69,25 @@ def isolation(options):
     """A bias of 6 A on a line's current sensor."""
     from suite.peers.bad_data import BadDataRemoval
 
-    scene, first, whole, last, theirs = Scene(100), [], [], [], []
+    scene, ours, theirs = Scene(100), [], []
     for _ in range(options.count(9, 3)):
+        told = len(scene.ours.events)
         channel, verdict = scene.vet("sensor_bias")
+        suspicion = scene.ours.events[told]
+        at_once = suspicion["time"] == verdict.frame.time - (len(verdict.seconds) - 1) * scene.topology.period
+        require(
+            at_once and suspicion["fault"]["location"] == channel, f"the first frame did not name {channel}"
+        )
         peer = BadDataRemoval(BusBranch(scene.plant), verdict.frame.values)
         theirs.append(timed(peer.step, ["flat", "results", "results"]).min())
         errors = peer.check(scene.topology.channel_index[channel])
-        first.append(verdict.seconds[0])
-        whole.append(verdict.seconds.sum())
-        last.append(verdict.seconds[-1])
+        ours.append([verdict.seconds[0], verdict.seconds[-1], verdict.seconds.sum()])
         scene.repair()
     yield Figure("100 units: pandapower's removal", 1e3 * np.median(theirs), "ms", note=errors)
-    yield Figure("100 units: the first frame, which suspects it", 1e3 * np.median(first), "ms")
-    for name, ours in (("onset to vetting", whole), ("the vetting frame", last)):
-        yield Figure(f"100 units: {name}", 1e3 * np.median(ours), "ms")
-        yield Figure(f"100 units: pandapower / {name}", np.median(np.divide(theirs, ours)), "×", at_least=100)
+    stages = ("the frame that names it", "the vetting frame", "onset to vetting")
+    for name, seconds in zip(stages, np.transpose(ours), strict=True):
+        yield Figure(f"100 units: {name}", 1e3 * np.median(seconds), "ms")
+        yield Figure(f"100 units: pandapower / {name}", np.median(theirs / seconds), "×", at_least=100)
 
 
 def changes(options):

@@ -1,5 +1,7 @@
 """Keeping a covariance usable in spite of round-off."""
 
+from math import isnan
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtrs
@@ -39,7 +41,9 @@ def whiten(covariance: Array, vectors: Array) -> Array:
     correlation = covariance / (sigmas * sigmas.T)
     diagonal(correlation)[:] += _RIDGE
     factor, failed = dpotrf(correlation, lower=True)
-    return np.asarray(dtrtrs(square_root(correlation) if failed else factor, vectors / sigmas, lower=True)[0])
+    if failed or isnan(factor.item(-1)):
+        factor = square_root(correlation)
+    return np.asarray(dtrtrs(factor, vectors / sigmas, lower=True)[0])
 
 
 def diagonal(square: Array) -> Array:

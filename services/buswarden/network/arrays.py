@@ -1,7 +1,7 @@
 """Array types, and sparse operations for where SciPy's checks would cost more than the work."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,18 +35,18 @@ def entry(matrix: Sparse, row: int, column: int) -> float:
     return float(values[columns == column].sum())
 
 
-def gathered(matrix: Sparse, rows: Ints) -> tuple[Floats, Ints, Ints]:
+def gathered(matrix: Sparse, rows: Ints) -> tuple[Floats, NDArray[Any], NDArray[Any]]:
     """The values, columns and pointers of a matrix of just these rows."""
-    starts, pointers = matrix.indptr[rows], np.zeros(len(rows) + 1, dtype=np.intp)
+    starts, pointers = matrix.indptr[rows], np.zeros(len(rows) + 1, dtype=matrix.indptr.dtype)
     counts = matrix.indptr[1:][rows] - starts
     counts.cumsum(out=pointers[1:])
     stored = (starts - pointers[:-1]).repeat(counts) + np.arange(pointers[-1])
-    return matrix.data[stored], cast(Ints, matrix.indices[stored]), pointers
+    return matrix.data[stored], matrix.indices[stored], pointers
 
 
 def rows_of(matrix: Sparse, rows: Ints) -> Sparse:
     result = _twin(matrix)
-    result.resize((len(rows), matrix.shape[1]))
+    result.resize((len(rows), matrix.shape[1]))  # type: ignore[arg-type]
     result.data, result.indices, result.indptr = gathered(matrix, rows)
     return result
 

@@ -8,7 +8,7 @@ from buswarden.network.circuit import Form
 from buswarden.network.laws import Law
 from buswarden.network.rows import VOLTS, Rows
 
-_CANCELLED = 1e-9
+_CANCELLED, _SMALLEST = 1e-9, 1e-300
 # Only the order of pivots depends on these: how many times vaguer than a sensor each law is taken to be.
 _VAGUENESS = {Law.LOAD: 2.0, Law.POWER: 3.0, Law.SUPPLY: 20.0, Law.DEAD: 100.0}
 
@@ -90,8 +90,9 @@ def _rank(rows: Rows, row: int, equation: Equation) -> tuple[bool, int, float]:
     variable = _pivot_variable(rows, row, equation)
     dimension = int(variable >= rows.circuit.node_count)
     weak = rows.soft.item(row) or dimension != rows.dimension.item(row)
-    spread = equation.variance / (equation.unknowns[variable] * rows.typical_noise.item(dimension)) ** 2
-    return weak, len(equation.unknowns), spread
+    sigma = equation.unknowns[variable] * rows.typical_noise.item(dimension)
+    # A resistance of next to nothing squares to zero.
+    return weak, len(equation.unknowns), equation.variance / (sigma * sigma or _SMALLEST)
 
 
 def _normalise(equation: Equation, variable: int) -> None:
