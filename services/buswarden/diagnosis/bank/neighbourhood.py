@@ -82,14 +82,11 @@ class Neighbourhood:
         if skew is not None:
             misfit += column_medians(skew.take(window, 0)) ** 2 / 3
         diagonal(covariance)[:] += misfit
-        self._owners, self._vectors = (
-            owners,
-            np.concatenate([self._directions(block, leaning), means[:, None]], 1),
-        )
+        vectors = np.concatenate([self._directions(block, leaning), means[:, None]], 1)
         if np.count_nonzero(unsampled := np.isnan(means)):
-            self._owners = [own for own, absent in zip(owners, unsampled, strict=True) if not absent]
-            self._vectors, covariance = self._vectors[~unsampled], covariance[~unsampled][:, ~unsampled]
-        whitened = whiten(covariance, self._vectors)
+            owners = [own for own, absent in zip(owners, unsampled, strict=True) if not absent]
+            vectors, covariance = vectors[~unsampled], covariance[~unsampled][:, ~unsampled]
+        self._owners, self._vectors, whitened = owners, vectors, whiten(covariance, vectors)
         self.residual: Floats = whitened[:, -1]
         self.directions: Floats = whitened[:, :-1]
 

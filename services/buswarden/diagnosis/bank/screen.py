@@ -35,6 +35,7 @@ class Screen:
         self._usual_level = np.full(len(rows), np.nan)
         self._own, self._signature = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._place_of = np.zeros(len(rows), dtype=np.intp)
+        """By row: where its relation is in the table. Any other row points at one with another signature."""
         self._hold(_NEW[:, :0])
         self._rate, self._learning_until = 1 / (_MEMORY * model.stride), 0
         self._fresh: list[int] = []

@@ -42,10 +42,8 @@ def examine(samples: Samples, own: int) -> Violation | None:
         if found := _shift(samples, band, excess, sign):
             return _violation(samples, own, band, excess, sign, *found, confirmed=True)
         rough = _is_rough(samples) if rough is None else rough
-        if (
-            not rough
-            and max(abs(value - band.centre) for value in samples.sums[-2:]) <= OUTLIER * samples.noise
-        ):
+        farthest = max(abs(value - band.centre) for value in samples.sums[-2:])
+        if not rough and farthest <= OUTLIER * samples.noise:
             continue
         either_way = samples.beyond(band)
         if scatter := _outliers(samples, either_way) or (_variance(samples, either_way) if rough else None):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from buswarden.diagnosis.model.equipment import LIVE
-from buswarden.diagnosis.model.excerpt import excerpt_of_row
+from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.history import column_medians
 from buswarden.diagnosis.model.model import Model
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
@@ -51,15 +51,15 @@ def moved_odds(model: Model, switch: int, frame: int) -> float:
 
 def _broken(model: Model, row: int) -> float | None:
     """Log-odds that a law has failed in each of the last frames: 0 if it held, None if unknown."""
-    excerpt = excerpt_of_row(model, row, FEWEST_FRAMES * model.stride)
-    if excerpt is None:
+    if (block := model.block_of_row(row)) is None:
         return None
+    excerpt = Excerpt(model, block, latest=FEWEST_FRAMES * model.stride, watched=row)
     usable = ~np.isnan(excerpt.sums[:, 0])
     if usable.sum() < FEWEST_FRAMES:
         return None
     excess = np.abs(excerpt.sums) - excerpt.bound() - excerpt.slack
-    beyond = excess[usable, 0] > _SIGMAS * excerpt.block.noise[0]
-    by_ratings = bool(model.rows.soft[excerpt.block.columns].any())
+    beyond = excess[usable, 0] > _SIGMAS * block.noise[0]
+    by_ratings = bool(model.rows.soft[block.columns].any())
     if beyond.all():
         return BY_RATINGS if by_ratings else CERTAIN
     return None if beyond.any() or by_ratings else 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from buswarden.diagnosis.model.block import Block
-from buswarden.diagnosis.model.excerpt import Excerpt, excerpt_of_row
+from buswarden.diagnosis.model.excerpt import Excerpt
 from buswarden.diagnosis.model.history import SUSPENDED, column_means, middle
 from buswarden.diagnosis.model.model import Model
 from buswarden.filters.consistency import averaging_penalty
@@ -85,8 +85,8 @@ class Readout:
     def _follow(self) -> None:
         model = self._model
         self._relations = model.relations
-        excerpt = excerpt_of_row(model, self.row)
-        terms = None if excerpt is None else _terms_of(excerpt.block)
+        block = model.block_of_row(self.row)
+        terms = None if block is None else _terms_of(block)
         if terms == self._terms:
             return
         onset, self._seeded = None if self._seeded else self.onset, True
@@ -94,9 +94,8 @@ class Readout:
         self._terms, self._frame = terms, -1
         self.samples.clear()
         self.creep.clear()
-        if excerpt is None:
+        if block is None:
             return
-        block = excerpt.block
         self._columns, self._weights, self._magnitude = block.columns, block.weights[0], block.magnitude[0]
         self.noise, self._colour = block.noise.item(0), block.colour[0]
         # A faulty sensor's own reading says nothing of the operating point.
@@ -105,35 +104,25 @@ class Readout:
         self._baseline, self._level = 0.0, np.zeros(len(self._columns))
         self._offset = float(self._magnitude.dot(block.offsets))
         if onset is not None:
-            self._seed(excerpt, onset)
+            self._seed(Excerpt(model, block, watched=self.row), onset)
 
     def _seed(self, excerpt: Excerpt, onset: int) -> None:
         model, frames = self._model, excerpt.frames.tolist()
         sums, slack = excerpt.sums[:, 0].tolist(), excerpt.slack[:, 0].tolist()
-        healthy = [
-            at for at in range(bisect_left(frames, onset - 1)) if not slack[at] and not isnan(sums[at])
-        ]
-        if (
-            self._sudden
-            and len(healthy) >= _FEWEST_IN_BASELINE
-            and abs(level := middle([sums[at] for at in healthy]))
-            <= excerpt.bound(healthy[-1])[0] + self.noise
-        ):
-            self._baseline, self._level = level, column_means(excerpt.level.take(healthy, 0))
-            self._offset = excerpt.block.wander.item(0) + 2 * self.noise / len(healthy) ** 0.5
-        own, drift = (
-            self._columns.tolist().index(self.row),
-            np.abs(excerpt.level - self._level).dot(self._gains),
-        )
+        before = range(bisect_left(frames, onset - 1))
+        healthy = [at for at in before if not slack[at] and not isnan(sums[at])]
+        if self._sudden and len(healthy) >= _FEWEST_IN_BASELINE:
+            level = middle([sums[at] for at in healthy])
+            if abs(level) <= excerpt.bound(healthy[-1])[0] + self.noise:
+                self._baseline, self._level = level, column_means(excerpt.level.take(healthy, 0))
+                self._offset = excerpt.block.wander.item(0) + 2 * self.noise / len(healthy) ** 0.5
+        readings = excerpt.values[:, self._columns.tolist().index(self.row)]
+        drift = np.abs(excerpt.level - self._level).dot(self._gains)
         for at in range(bisect_left(frames, onset), len(frames)):
             if not isnan(sums[at]):
-                clock, tolerance = (
-                    model.clock - (model.time - excerpt.times.item(at)),
-                    self._offset + slack[at] + drift.item(at),
-                )
-                self.samples.append(
-                    Sample(clock, sums[at] - self._baseline, tolerance, excerpt.values.item(at, own))
-                )
+                clock = model.clock - (model.time - excerpt.times.item(at))
+                tolerance = self._offset + slack[at] + drift.item(at)
+                self.samples.append(Sample(clock, sums[at] - self._baseline, tolerance, readings.item(at)))
                 self._frame = frames[at]
         if not self._sudden and self.samples:
             self._recall_creep()

@@ -14,13 +14,10 @@ class Repeats:
         """Without an `onset`, as after a restart, the sensor's past is not known."""
         self._model, self._row, history = model, row, model.history
         slots = history.slots(0 if onset is None else None)
-        readings, first = (
-            history.values[:, row][slots].tolist(),
-            bisect_left(history.frames[slots].tolist(), onset or 0),
-        )
-        before, since = (
-            [value for value in part if not isnan(value)] for part in (readings[:first], readings[first:])
-        )
+        readings = history.values[:, row][slots].tolist()
+        first = bisect_left(history.frames[slots].tolist(), onset or 0)
+        before = [value for value in readings[:first] if not isnan(value)]
+        since = [value for value in readings[first:] if not isnan(value)]
         self.no_past = onset is not None and len(before) < 2 and history.count <= history.depth
         """Whether the sensor was faulty from its first samples."""
         self._was_lively = len(before) > 3 and 2 * sum(map(ne, before, before[1:])) > len(before) - 1

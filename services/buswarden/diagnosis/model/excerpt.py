@@ -5,7 +5,7 @@ import numpy as np
 from buswarden.diagnosis.model.block import Block
 from buswarden.diagnosis.model.history import SUSPENDED, History
 from buswarden.diagnosis.model.model import Model
-from buswarden.network.arrays import Floats, Ints
+from buswarden.network.arrays import Floats
 
 # Bounds the memory that a storm of changes can take.
 _PAIRS_AT_ONCE = 256
@@ -50,7 +50,7 @@ class Excerpt:
         if self.has_gaps:
             self.sums[unusable.astype(float).dot(block.magnitude.T) > 0] = np.nan
 
-    def bound(self, frames: Ints | slice | int = slice(None)) -> Floats:
+    def bound(self, frames: slice | int = slice(None)) -> Floats:
         """The most that calibration and line tolerance can add to each sum."""
         block = self.block
         return np.asarray((block.offsets + block.gains * np.abs(self.level[frames])).dot(block.magnitude.T))
@@ -83,11 +83,3 @@ class Excerpt:
         padded = np.concatenate([held[:1], held, held[-1:]])
         before, after = padded[:-2], padded[2:]
         return np.asarray(np.fmax(np.fmax(before, after), held) - np.fmin(np.fmin(before, after), held))
-
-
-def excerpt_of_row(model: Model, row: int, latest: int | None = None) -> Excerpt | None:
-    """How far a row that is not in force is from what the others say; None if they cannot say."""
-    relations = model.relations
-    if not relations.fixed[row] or relations.pivot[row]:
-        return None
-    return Excerpt(model, model.block([row]), latest=latest, watched=row)

@@ -70,7 +70,7 @@ class Model:
         self.state: Floats = np.full(self.circuit.variable_count, np.nan)
         """From the pivots alone; NaN where unobservable."""
         self._switching = b""
-        self._blocks: dict[tuple[object, ...], Block] = {}
+        self._blocks: dict[tuple[Noise, tuple[int, ...]], Block] = {}
         self.wanted: Flags = np.zeros(len(rows), dtype=bool)
         """The rows that should be in force; `relations.active` leaves out those with no value."""
         self.relations: Relations
@@ -117,13 +117,18 @@ class Model:
         self._chord_steps = _CHORD_STEPS if np.count_nonzero(relations.pivot & self.network.curved) else 1
 
     def block(self, owners: list[int], relations: Relations | None = None) -> Block:
-        """Kept, as the same relations are looked at for several frames running."""
-        key = relations or self.relations, self.noise, tuple(owners)
-        if key not in self._blocks:
+        """Those of the relations in force are kept, as a violation is looked at for several frames."""
+        if relations is not None and relations is not self.relations:
+            return Block(relations, self.noise, tuple(owners))
+        if (key := (self.noise, tuple(owners))) not in self._blocks:
             if len(self._blocks) >= _BLOCKS_KEPT:
                 self._blocks.clear()
-            self._blocks[key] = Block(*key)
+            self._blocks[key] = Block(self.relations, *key)
         return self._blocks[key]
+
+    def block_of_row(self, row: int) -> Block | None:
+        """How far a row that is not in force is from what the others say; None if they cannot say."""
+        return self.block([row]) if self.relations.fixed[row] and not self.relations.pivot[row] else None
 
     def _follow_switches(self) -> None:
         in_doubt = self.unseen.copy()
