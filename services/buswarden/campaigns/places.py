@@ -17,11 +17,7 @@ class Places:
         self.line_end = {line.name: line.ends[0] for line in topology.connections}
         wired = {end for line in topology.connections for end in line.ends}
         self.switches = [place for place, (_, _, port) in ports.items() if port.switch]
-        self.breakers = [
-            place
-            for place, (_, _, port) in ports.items()
-            if port.switch and (port.trip_current or "TRIP" in port.sensor_map)
-        ]
+        self.breakers = [place for place, (_, _, port) in ports.items() if port.is_breaker]
         self._load_switches = {p for p in self.switches if ports[p][2].loads and p not in wired}
         self.load_switches = [place for place in self.switches if place in self._load_switches]
         self.distribution_switches = [place for place in self.switches if place not in self._load_switches]

@@ -137,10 +137,10 @@ class Supervision:
         if self._views.due(urgent=urgent, lull=lull):
             with self._views.doing(), self.diagnostician.surviving():
                 engine = self.diagnostician.engine
-                state = engine.state()
-                operating = self._assessor.observe(state, self.diagnostician.faults())
+                state, faults = engine.state(), self.diagnostician.faults()
+                operating = self._assessor.observe(state, faults)
                 self._news.views = Views(state, engine.estimates(), operating)
-                if self.ledger.follow(self.diagnostician.faults()):
+                if self.ledger.follow(faults):
                     self._news.faults = self.ledger.having("active")
         return self._deliver()
 

@@ -1,6 +1,7 @@
-"""Arguments that the commands of the lower layers share."""
+"""Arguments that several commands share."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,6 +15,16 @@ def positive(value: float | None) -> float | None:
 
 TopologyArgument = Annotated[
     str, typer.Argument(envvar="BUSWARDEN_TOPOLOGY", help="A file or a shipped name.")
+]
+OfflineTopologyArgument = Annotated[
+    str, typer.Argument(help="A topology file, or the name of a shipped one.")
+]
+"""Unlike a service's, it is never taken from the environment."""
+JsonEventsOption = Annotated[bool, typer.Option("--json", help="Print one event a line and nothing else.")]
+PortOption = Annotated[int, typer.Option(envvar="BUSWARDEN_PORT", min=1, max=65535, help="REST port.")]
+DataOption = Annotated[
+    Path | None,
+    typer.Option(envvar="BUSWARDEN_DATA_DIR", metavar="DIR", help="Folder for the history; else in memory."),
 ]
 SpeedOption = Annotated[
     float,

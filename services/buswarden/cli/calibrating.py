@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from buswarden.cli.files import is_same_file
 from buswarden.cli.printing import progress_bar, remark, say
 from buswarden.diagnosis.calibration.calibrator import Calibrator
 from buswarden.diagnosis.calibration.health import describe, spoils, vetted_faults
@@ -44,7 +45,7 @@ def check_output(output: Path, inputs: Sequence[Path]) -> None:
     try:
         if not output.parent.is_dir() or (output.exists() and not output.is_file()):
             raise InputError(f"cannot write {output}: it is not a file in a folder that exists")
-        if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+        if any(is_same_file(output, each) for each in inputs):
             raise InputError(f"{output} is one of the inputs; choose another file to write")
     except OSError as error:
         raise InputError(f"cannot write {output}: {error.strerror}") from None

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from buswarden.cli.event_table import EventTable, show_time
+from buswarden.cli.files import is_same_file
 from buswarden.cli.monitor_plot import FORMATS, Plot
 from buswarden.cli.printing import progress_bar, remark, say
 from buswarden.errors import InputError
@@ -30,8 +31,7 @@ def check_outputs(inputs: Sequence[Path], estimates: Path | None, plot: Path | N
     taken = list(inputs)
     for output in filter(None, (estimates, plot)):
         for other in taken:
-            both_exist = output.exists() and other.exists()
-            if output.samefile(other) if both_exist else output.resolve() == other.resolve():
+            if is_same_file(output, other) or output.resolve() == other.resolve():
                 raise InputError(f"writing {output} would overwrite {other}; choose another name")
         if not output.parent.is_dir():
             raise InputError(f"cannot write {output}: there is no folder {output.parent}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from buswarden.central.console.report.document import document
 from buswarden.central.console.report.findings import Findings
+from buswarden.cli.files import is_same_file
 from buswarden.cli.printing import remark
 from buswarden.diagnosis.engine import Engine
 from buswarden.errors import InputError
@@ -19,7 +20,7 @@ class Report:
 
     def __init__(self, path: Path, topology: Topology, recording: Recording, inputs: Sequence[Path]) -> None:
         """`inputs` are the files being read, the recording first."""
-        if os.path.exists(path) and any(os.path.exists(each) and path.samefile(each) for each in inputs):
+        if any(is_same_file(path, each) for each in inputs):
             raise InputError(f"--report {path}: that file is being read; the report would overwrite it")
         if os.path.isdir(path):
             raise InputError(f"--report {path}: it is a folder; name a file")

@@ -15,10 +15,7 @@ class Switches:
         self._names = circuit.port_names
         self.commanded: Flags = np.array([port.switch != "open" for port in ports], dtype=bool)
         self.tripped: Flags = np.zeros(len(ports), dtype=bool)
-        self.protected = np.array(
-            [bool(port.switch and (port.trip_current or "TRIP" in port.sensor_map)) for port in ports],
-            dtype=bool,
-        )
+        self.protected = np.array([port.is_breaker for port in ports], dtype=bool)
         self.rating = np.array([(port.switch and port.trip_current) or np.inf for port in ports])
 
     @property

@@ -29,7 +29,7 @@ class Zones:
                 place = f"{unit.id}.{name}"
                 side = "inlet" if unit.kind == "converter" and name == "IN" else "bus"
                 bus, line = self._ports[place] = (side, unit.id), ("line", place)
-                if port.switch and (port.trip_current or "TRIP" in port.sensor_map):
+                if port.is_breaker:
                     voltage = topology.nominal_voltages[place]
                     self.breakers[place] = Breaker(bus, line, port.trip_current, voltage)
 

@@ -13,10 +13,10 @@ from buswarden.recordings.formulas import guard
 from buswarden.topology import Topology
 
 
-def recording_columns(topology: Topology, *, unit_times: bool = True) -> list[str]:
+def recording_columns(topology: Topology) -> list[str]:
     """Every channel in order, then each unit's UNIT.TIME."""
     names = [channel.name for channel in topology.channels]
-    return [*names, *(f"{unit.id}.TIME" for unit in topology.units if unit_times)]
+    return [*names, *(f"{unit.id}.TIME" for unit in topology.units)]
 
 
 class RecordingWriter:

@@ -14,7 +14,7 @@ from buswarden.suggestions import counted, printable, quote, some
 from buswarden.topology.base import Fraction, Name, NonNegative, Number, Part
 from buswarden.topology.json_file import RepeatedKeys, read_json
 from buswarden.topology.parts import Port, Unit
-from buswarden.topology.system import Topology
+from buswarden.topology.system import Topology, rebuilt
 
 VERSION = 1
 _MOST_SHOWN = 10
@@ -146,11 +146,9 @@ def apply(topology: Topology, calibration: Calibration) -> Calibrated:
     sensors = _changes("channel", calibration.sensors, channels, warnings)
     lines = _changes("connection", calibration.lines, {c.name: c for c in topology.connections}, warnings)
     contacts = _changes("contact", calibration.contacts, ports, warnings)
-    # Not `model_copy`, which would bring the cached channels along.
-    fields = {name: getattr(topology, name) for name in topology.model_fields_set}
-    fields["units"] = tuple(_unit(unit, sensors, contacts) for unit in topology.units)
-    fields["connections"] = tuple(c.model_copy(update=lines.get(c.name)) for c in topology.connections)
-    return Calibrated(Topology(**fields), warnings)
+    units = tuple(_unit(unit, sensors, contacts) for unit in topology.units)
+    connections = tuple(c.model_copy(update=lines.get(c.name)) for c in topology.connections)
+    return Calibrated(rebuilt(topology, units=units, connections=connections), warnings)
 
 
 Changes = dict[str, dict[str, float]]

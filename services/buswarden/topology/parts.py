@@ -34,6 +34,11 @@ class Port(Part):
         return (self.load,) if isinstance(self.load, Load) else self.load or ()
 
     @property
+    def is_breaker(self) -> bool:
+        """Whether it is a switch that protection can open."""
+        return bool(self.switch and (self.trip_current or "TRIP" in self.sensor_map))
+
+    @property
     def sensor_map(self) -> dict[PortQuantity, Sensor]:
         """Every spelling of `sensors`, and its default, in one form."""
         if isinstance(self.sensors, dict):

@@ -67,3 +67,8 @@ class Topology(Part):
     @cached_property
     def channel_index(self) -> dict[str, int]:
         return {channel.name: index for index, channel in enumerate(self.channels)}
+
+
+def rebuilt(topology: Topology, **changes: object) -> Topology:
+    """Not `model_copy`, which would bring along the cached tables of the old units."""
+    return Topology(**{name: getattr(topology, name) for name in topology.model_fields_set} | changes)

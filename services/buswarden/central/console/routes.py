@@ -11,6 +11,7 @@ from buswarden.central.api.common import CurrentSite, Json, find_fault
 from buswarden.central.console.board import Board
 from buswarden.central.console.pictures.evidence import consequences, proof, verdict
 from buswarden.central.console.pictures.markup import serialise
+from buswarden.central.console.pictures.parts import Part
 from buswarden.central.console.pictures.readout import readout
 from buswarden.central.history.exports import channels_of, series
 from buswarden.central.history.tape import Take
@@ -64,8 +65,7 @@ def fault_detail(site: CurrentSite, board: CurrentBoard, id: str, latest: bool =
 
 @router.get("/parts/{key}")
 def part_detail(site: CurrentSite, board: CurrentBoard, key: str) -> Json:
-    if (part := board.diagram.parts.by_key.get(key)) is None:
-        raise HTTPException(404, "no part has this key")
+    part = _find_part(board, key)
     names = [channel.name for channel in part.channels]
     recent = series(site.tape.recent()[-_PART_FRAMES:], site.topology, names, None, _PART_FRAMES)
     sections = readout(part, site.topology, site.views.state, recent)
@@ -77,13 +77,18 @@ def part_breakage(site: CurrentSite, board: CurrentBoard, key: str) -> Json:
     # Only a site with a simulated plant needs to load the simulator's tables.
     from buswarden.central.console.breakage import breakages
 
-    if (part := board.diagram.parts.by_key.get(key)) is None:
-        raise HTTPException(404, "no part has this key")
+    part = _find_part(board, key)
     unit = site.topology.unit_by_id[part.unit]
     port = unit.ports[part.name.removeprefix(f"{unit.id}.")] if part.type == "port" else None
     actions = ["open", "close", "reset"] if port and port.switch else []
     actions += ["disable", "enable"] if part.type == "unit" and unit.can_be_disabled else []
     return Json({"target": part.name, "actions": actions, "kinds": breakages(part, site.topology)})
+
+
+def _find_part(board: Board, key: str) -> Part:
+    if (part := board.diagram.parts.by_key.get(key)) is None:
+        raise HTTPException(404, "no part has this key")
+    return part
 
 
 def _around_onset(site: Site, fault: SiteFault) -> list[Take]:

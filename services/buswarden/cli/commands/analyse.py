@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
+from buswarden.cli.arguments import OfflineTopologyArgument
 from buswarden.errors import InputError
 
 Switches = list[str] | None
 
 
 def command(
-    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    topology: OfflineTopologyArgument,
     to_close: Annotated[
         Switches, typer.Option("--close", help="Take this UNIT.PORT as closed. Repeat it for more.")
     ] = None,

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from buswarden.cli import reading
+from buswarden.cli.arguments import OfflineTopologyArgument
 
 
 def command(
-    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    topology: OfflineTopologyArgument,
     recordings: Annotated[list[Path], typer.Argument(help="Healthy recordings: CSV files or workbooks.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path(
         "calibration.json"

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from buswarden.cli.arguments import OfflineTopologyArgument
 from buswarden.errors import InputError
 
 _EXPERIMENTS = "single, drift, small-bias, markov, pairs, random, soak, load-switches or other"
@@ -15,7 +16,7 @@ _MOST_HOURS = 100_000
 
 
 def command(
-    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    topology: OfflineTopologyArgument,
     experiment: Annotated[
         list[str] | None,
         typer.Option("--experiment", "-e", help=f"{_EXPERIMENTS}. Repeat it; all by default."),

@@ -1,11 +1,11 @@
 """buswarden central"""
 
 import logging
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from buswarden.cli.arguments import DataOption, PortOption, TopologyArgument
 from buswarden.cli.calibrated import ServiceCalibrationOption, load_calibrated
 from buswarden.cli.service import (
     DEFAULT_BROKER,
@@ -18,16 +18,11 @@ from buswarden.cli.service import (
 
 
 def command(
-    topology: Annotated[str, typer.Argument(envvar="BUSWARDEN_TOPOLOGY", help="A file or a shipped name.")],
+    topology: TopologyArgument,
     broker: BrokerOption = DEFAULT_BROKER,
     host: Annotated[str, typer.Option(envvar="BUSWARDEN_HOST", help="Address to serve on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(envvar="BUSWARDEN_PORT", min=1, max=65535, help="REST port.")] = 8000,
-    data: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="BUSWARDEN_DATA_DIR", metavar="DIR", help="Folder for the history; else in memory."
-        ),
-    ] = None,
+    port: PortOption = 8000,
+    data: DataOption = None,
     calibration: ServiceCalibrationOption = None,
     probe: Annotated[
         bool, typer.Option("--probe", envvar="BUSWARDEN_PROBE", help="Command probes, not just advise them.")

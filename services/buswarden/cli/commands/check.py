@@ -1,12 +1,10 @@
 """`buswarden check`"""
 
-from typing import Annotated
-
-import typer
+from buswarden.cli.arguments import OfflineTopologyArgument
 
 
 def command(
-    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    topology: OfflineTopologyArgument,
 ) -> None:
     """List every mistake in a topology, or sum it up if it has none."""
     from buswarden.cli.checking import monitor_mistakes, summary

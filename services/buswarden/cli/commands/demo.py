@@ -1,26 +1,20 @@
 """`buswarden demo`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from buswarden.cli.arguments import SeedOption, SpeedOption
+from buswarden.cli.arguments import DataOption, PortOption, SeedOption, SpeedOption
 from buswarden.cli.service import api_token, start_logging
 
 
 def command(
-    port: Annotated[int, typer.Option(envvar="BUSWARDEN_PORT", min=1, max=65535, help="REST port.")] = 8000,
+    port: PortOption = 8000,
     mqtt_port: Annotated[
         int, typer.Option(envvar="BUSWARDEN_MQTT_PORT", min=1, max=65535, help="The embedded broker's port.")
     ] = 1883,
     speed: SpeedOption = 1.0,
-    data: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="BUSWARDEN_DATA_DIR", metavar="DIR", help="Folder for the history; else in memory."
-        ),
-    ] = None,
+    data: DataOption = None,
     topology: Annotated[str, typer.Option(help="A file or a shipped name.")] = "spacecraft",
     seed: SeedOption = 0,
 ) -> None:

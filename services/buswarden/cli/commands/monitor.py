@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from buswarden.cli import reading
+from buswarden.cli.arguments import JsonEventsOption
 
 
 def command(
     spec: Annotated[Path, typer.Argument(help="A JSON file that describes the unit.")],
     recording: Annotated[Path, typer.Argument(help="Its fast samples: a CSV file or an xlsx workbook.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one event a line and nothing else.")] = False,
+    as_json: JsonEventsOption = False,
     estimates: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write each sample's estimates and their sigmas.")
     ] = None,

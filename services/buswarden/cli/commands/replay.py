@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from buswarden.cli import reading
+from buswarden.cli.arguments import JsonEventsOption, OfflineTopologyArgument
 from buswarden.cli.calibrated import CalibrationOption, load_calibrated
 
 
 def command(
-    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    topology: OfflineTopologyArgument,
     recording: Annotated[Path, typer.Argument(help="A CSV file or an xlsx workbook.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one event a line and nothing else.")] = False,
+    as_json: JsonEventsOption = False,
     report: Annotated[
         Path | None,
         typer.Option(metavar="OUT.html", help="Also write the diagram, timeline and evidence as one file."),

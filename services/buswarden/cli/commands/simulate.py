@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
+from buswarden.cli.arguments import OfflineTopologyArgument
+
 
 def command(
-    topology: Annotated[str, typer.Argument(help="A topology file, or the name of a shipped one.")],
+    topology: OfflineTopologyArgument,
     scenario: Annotated[Path, typer.Argument(help="A JSON file that says what happens when.")],
     recording: Annotated[Path, typer.Argument(help="The CSV file to write.")],
     faults: Annotated[

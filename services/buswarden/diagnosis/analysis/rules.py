@@ -12,7 +12,8 @@ from buswarden.topology.parts import Unit
 def by_rule(point: OperatingPoint) -> Iterator[Prediction]:
     circuit, topology = point.circuit, point.circuit.topology
     for switch in circuit.switches:
-        if (flagged := "TRIP" in switch.port.sensor_map) or switch.port.trip_current:
+        if switch.port.is_breaker:
+            flagged = "TRIP" in switch.port.sensor_map
             reason = None if flagged else "it has no TRIP sensor, so a trip passes for a switch that opened"
             yield sizeless("short_circuit", switch.place, reason)
     for unit_id in dict.fromkeys(channel.unit for channel in topology.channels if not channel.optional):

@@ -7,7 +7,7 @@ from buswarden.diagnosis.bank.violations import THRESHOLD, WINDOWS
 from buswarden.diagnosis.model.history import SUSPENDED
 from buswarden.diagnosis.verdicts.persistence import FEWEST_FRAMES
 from buswarden.filters.consistency import averaging_penalty
-from buswarden.network.arrays import Floats, Sparse, product, with_data
+from buswarden.network.arrays import Floats, Sparse, absolute, product, with_data
 
 
 class Sensitivity:
@@ -18,7 +18,7 @@ class Sensitivity:
     ) -> None:
         """`extra` is the noise and offset of one more sensor in each sum."""
         rows, model = point.rows, point.model
-        magnitude, squares = with_data(sums, np.abs(sums.data)), with_data(sums, sums.data**2)
+        magnitude, squares = absolute(sums), with_data(sums, sums.data**2)
         more_noise, more_offset = extra or np.zeros((2, sums.shape[0]))
         shared = sum(product(sums, column.copy()) ** 2 for column in rows.shared_noise.T)
         noise = np.sqrt(product(squares, rows.own_noise**2) + shared + more_noise**2)

@@ -33,7 +33,7 @@ class Screen:
         # These may swing right across their slack, so their past says nothing that the tolerance does not.
         self._row_wander = np.where(rows.of(Law.SUPPLY, Law.POWER, Law.DEAD), np.inf, rows.offset)
         self._usual_level = np.full(len(rows), np.nan)
-        self._own, self._signature = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self._signature = np.zeros(0)
         self._place_of = np.zeros(len(rows), dtype=np.intp)
         """By row: where its relation is in the table. Any other row points at one with another signature."""
         self._hold(_NEW[:, :0])
@@ -82,7 +82,7 @@ class Screen:
         if relations is self._relations:
             return relations
         signature = product(relations.matrix, self._fingerprint) + relations.own
-        if len(self._own):
+        if len(self._signature):
             earlier = self._place_of[relations.own]
             table = self._table.take(earlier, 1)
             table[:, (np.abs(signature - self._signature[earlier]) >= 1e-9).nonzero()[0]] = _NEW
@@ -91,7 +91,7 @@ class Screen:
         self._hold(table)
         self._place_of.fill(0)
         self._place_of[relations.own] = np.arange(len(signature))
-        self._relations, self._own, self._signature = relations, relations.own, signature
+        self._relations, self._signature = relations, signature
         self._learning_until, self._fresh = model.frame + _MEMORY * model.stride, []
         if len(changed := np.isnan(self._baseline).nonzero()[0]):
             self._begin(changed)
@@ -117,7 +117,7 @@ class Screen:
         past = terms.past(model.history.slots(_SEED_FRAMES * model.stride)[:-2], SUSPENDED / 2)
         self._baseline[which] = baseline = column_medians(past)
         fresh = which[~np.isnan(baseline)]
-        self._seen[fresh], self._fresh = _SEED_FRAMES / 2, self._own[fresh].tolist()
+        self._seen[fresh], self._fresh = _SEED_FRAMES / 2, model.relations.own[fresh].tolist()
 
     def _figures(self, terms: Terms) -> list[Floats]:
         noise, rows, sizes = self._model.noise, terms.rows, np.abs(terms.weights)

@@ -108,7 +108,9 @@ class Search:
 
     def _grow(self, members: tuple[int, ...], most: int | None) -> list[Fit]:
         gains = self._gains(members)
-        order = sorted(range(len(gains)), key=gains.__getitem__, reverse=True)[: most and 2 * most]
+        order = sorted(range(len(gains)), key=gains.__getitem__, reverse=True)[
+            : None if most is None else 2 * most
+        ]
         fits: list[Fit] = []
         to_beat = -inf
         for index in order:

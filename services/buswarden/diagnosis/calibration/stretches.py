@@ -9,7 +9,7 @@ from scipy.sparse import eye_array
 
 from buswarden.diagnosis.checks.signals import UNKNOWN, Signals
 from buswarden.diagnosis.intake import Intake
-from buswarden.diagnosis.model.history import column_medians
+from buswarden.diagnosis.model.history import column_medians, held_over_gaps
 from buswarden.network.arrays import Flags, Floats, Ints, Sparse, absolute
 from buswarden.network.circuit import Position
 from buswarden.network.network import Network
@@ -132,6 +132,5 @@ class Cutter:
 
 
 def _steps(readings: Floats) -> Floats:
-    latest = np.where(np.isnan(readings), 0, np.arange(len(readings))[:, None])
-    held = np.take_along_axis(readings, np.maximum.accumulate(latest, axis=0), axis=0)
+    held = held_over_gaps(readings)
     return np.vstack([np.full(readings.shape[1], np.nan), np.abs(readings[1:] - held[:-1])])

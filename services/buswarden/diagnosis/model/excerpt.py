@@ -3,7 +3,7 @@
 import numpy as np
 
 from buswarden.diagnosis.model.block import Block
-from buswarden.diagnosis.model.history import SUSPENDED, History
+from buswarden.diagnosis.model.history import SUSPENDED, History, held_over_gaps
 from buswarden.diagnosis.model.model import Model
 from buswarden.network.arrays import Floats
 
@@ -76,10 +76,7 @@ class Excerpt:
 
     def _spread(self) -> Floats:
         """The range of each value over a frame and its two neighbours."""
-        held = self.values
-        if self.has_gaps:
-            latest = np.where(np.isnan(held), 0, np.arange(len(held))[:, None])
-            held = np.take_along_axis(held, np.maximum.accumulate(latest, axis=0), axis=0)
+        held = held_over_gaps(self.values) if self.has_gaps else self.values
         padded = np.concatenate([held[:1], held, held[-1:]])
         before, after = padded[:-2], padded[2:]
         return np.asarray(np.fmax(np.fmax(before, after), held) - np.fmin(np.fmin(before, after), held))

@@ -57,6 +57,12 @@ class History:
         )
 
 
+def held_over_gaps(table: Floats) -> Floats:
+    """Each absent sample takes the value of the latest one before it, if there is one."""
+    latest = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(latest, axis=0), axis=0)
+
+
 def column_means(table: Floats) -> Floats:
     """Over the samples present; NaN, without a warning, where there is none."""
     if not len(table):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from buswarden.topology.system import Topology
+from buswarden.topology.system import Topology, rebuilt
 
 SPECS: dict[str, dict[str, Any]] = {
     "buck": {
@@ -74,6 +74,4 @@ def with_monitors(topology: Topology) -> Topology:
         free = [unit for kind in kinds for unit in units.values() if unit.kind == kind and not unit.monitor]
         if free and name not in present:
             units[free[0].id] = free[0].model_copy(update={"monitor": SPECS[name]})
-    # Built afresh, because a copy would keep the cached tables that name the old units.
-    fields = {name: getattr(topology, name) for name in topology.model_fields_set}
-    return Topology(**fields | {"units": tuple(units.values())})
+    return rebuilt(topology, units=tuple(units.values()))

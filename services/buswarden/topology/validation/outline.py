@@ -8,6 +8,7 @@ from typing import Any
 from buswarden.topology.parts import Port
 from buswarden.topology.validation.mistakes import Path
 
+GIVERS = ("source", "battery", "converter")
 _DEFAULT_SENSORS = {True: tuple(Port(switch="closed").sensor_map), False: tuple(Port().sensor_map)}
 
 
@@ -76,7 +77,7 @@ class Outline:
 
     def _channels(self) -> Iterator[tuple[str, Path]]:
         for unit in self.units:
-            if _can_be_disabled(unit.text("kind")) and (name := unit.text("id")):
+            if unit.text("kind") in GIVERS and (name := unit.text("id")):
                 yield f"{name}.ENABLED", unit.path
         for at, port in self.ports:
             sensors = port.fields.get("sensors")
@@ -89,7 +90,3 @@ class Outline:
                 for quantity in dict.fromkeys(each for each in listed if isinstance(each, str)):
                     yield f"{at}.{quantity}", port.path
         yield from ((name, gauge.path) for gauge in self.gauges if (name := gauge.text("name")))
-
-
-def _can_be_disabled(kind: str | None) -> bool:
-    return kind in ("source", "battery", "converter")

@@ -8,14 +8,13 @@ from typing import Any, get_args
 from buswarden.suggestions import some
 from buswarden.topology.parts import UnitKind
 from buswarden.topology.validation.mistakes import Mistake
-from buswarden.topology.validation.outline import Entry, Outline
+from buswarden.topology.validation.outline import GIVERS, Entry, Outline
 
-_GIVERS = ("source", "battery", "converter")
 _KINDS_BY_FIELD = {
-    "voltage": _GIVERS,
-    "droop": _GIVERS,
-    "power": (*_GIVERS, "load"),
-    "tolerance": (*_GIVERS, "load"),
+    "voltage": GIVERS,
+    "droop": GIVERS,
+    "power": (*GIVERS, "load"),
+    "tolerance": (*GIVERS, "load"),
     "resistance": ("load",),
     "efficiency": ("converter",),
     "losses": ("converter",),

@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
 from buswarden.central.console.pictures.markup import length, tag
+from buswarden.central.console.pictures.words import is_date
 
 _WIDTH, _HEIGHT = 336, 92
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 330, 12, 76
 # A sensor slower than the frames is still one curve.
 _LONGEST_BRIDGE = 5
-_DATES_FROM, _DATES_TO = 1e8, 1e11
 
 Values = Sequence[float | None]
 
@@ -43,9 +43,7 @@ class Axis:
 
 
 def time_label(time: float) -> str:
-    return (
-        f"{datetime.fromtimestamp(time, UTC):%H:%M:%S}" if _DATES_FROM < time < _DATES_TO else f"{time:.9g} s"
-    )
+    return f"{datetime.fromtimestamp(time, UTC):%H:%M:%S}" if is_date(time) else f"{time:.9g} s"
 
 
 def plot(

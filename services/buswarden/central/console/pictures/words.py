@@ -7,7 +7,7 @@ from buswarden.topology import Topology
 
 SYMBOLS = {"voltage": "V", "current": "A"}
 # Later than any mission clock, and earlier than any recording with dates.
-_DATES_FROM = 1e8
+_DATES_FROM, _DATES_TO = 1e8, 1e11
 _SIZES = {
     "sensor_bias": "{:+.3g} {}",
     "sensor_intermittent": "{:+.3g} {}",
@@ -36,7 +36,11 @@ def moment(time: float | None) -> str:
     """A time on the data's clock."""
     if time is None:
         return "–"
-    return date(time) if _DATES_FROM < time < 1e11 else f"{time:.10g} s"
+    return date(time) if is_date(time) else f"{time:.10g} s"
+
+
+def is_date(time: float) -> bool:
+    return _DATES_FROM < time < _DATES_TO
 
 
 def date(unix_time: float) -> str:

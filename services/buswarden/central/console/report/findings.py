@@ -86,8 +86,8 @@ class Findings:
 
     def finish(self, engine: Engine) -> None:
         self._assess(engine, [])
-        self.scene = self.scene or (engine.state(), [])
-        self.startup = engine.state()["startup"]
+        state = engine.state()
+        self.scene, self.startup = self.scene or (state, []), state["startup"]
         for fault in engine.faults():
             if fault["id"] in self.stories:
                 self.stories[fault["id"]].fault = fault
