@@ -78,6 +78,24 @@ def test_date_and_time_in_columns_of_their_own(read):
     assert read("Date,Time,amps\n14.03.2024,13:05:09,1\n")[0] == [(epoch(2024, 3, 14, 13, 5, 9), {"amps": 1})]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,today\nStep time,Total Time (s),time,amps\n0,7,1,2\n",
+        "total_time,channel,value\n7,amps,2\n",
+        '{"Total Time": 7, "time": 1, "amps": 2}',
+    ],
+)
+def test_the_time_column_can_be_named(read, text):
+    assert read(text, time_column="Total Time")[0] == [(7, {"amps": 2})]
+
+
+@pytest.mark.parametrize("given", [None, "Totl Time"])
+def test_the_error_for_a_missing_time_suggests_a_column(read, given):
+    with pytest.raises(InputError, match='try --time-column "Total Time"'):
+        read("Total Time,amps\n7,2\n", time_column=given)
+
+
 def test_samples_join_the_nearest_tick_and_the_last_wins(read):
     frames, _ = read("time,amps,BOX.S1.VIN\n0.1,1,24\n0.2,2,\n0.3,3,\n-0.1,4,\n9,,\n")
     assert frames == [(0, {"amps": 4, "BOX.S1.VIN": 24}), (0.5, {"amps": 3}), (9, {})]

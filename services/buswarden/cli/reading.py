@@ -48,6 +48,12 @@ DecimalOption = Annotated[
 DateOrderOption = Annotated[
     DateOrder | None, typer.Option(help="How to read a date such as 01/02/2024.", rich_help_panel=_PANEL)
 ]
+TimeColumnOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="The header of the column that holds the time.", rich_help_panel=_PANEL
+    ),
+]
 TimeUnitOption = Annotated[
     TimeUnit | None, typer.Option(help="What a time that is a bare number counts.", rich_help_panel=_PANEL)
 ]
@@ -66,8 +72,9 @@ def read_options(
     decimal: DecimalMark | None,
     date_order: DateOrder | None,
     lenient: bool,
-    time_unit: TimeUnit | None = None,
-    zone: str | None = None,
+    time_column: str | None,
+    time_unit: TimeUnit | None,
+    zone: str | None,
 ) -> ReadOptions:
     return ReadOptions(
         sheet=sheet,
@@ -75,6 +82,7 @@ def read_options(
         decimal=None if decimal is None else "," if decimal is DecimalMark.COMMA else ".",
         date_order=None if date_order is None else "dmy" if date_order is DateOrder.DMY else "mdy",
         lenient=lenient,
+        time_column=time_column,
         time_unit=time_unit and time_unit.value,
         zone=zone,
     )

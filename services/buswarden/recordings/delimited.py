@@ -34,11 +34,11 @@ class DelimitedText:
             and (record := _record_at(head, start, delimiter))
         ]
         try:
-            index, self.header = choose_header((cells for _, cells, _ in candidates), request.names, stem)
+            index, self.header = choose_header((cells for _, cells, _ in candidates), request, stem)
             self._delimiter, _, self._number = candidates[index]
         except NoTimeColumn:
             self._delimiter, cells, self._number = _first_row(head)
-            if (header := implied_header(cells, request.names, stem)) is None:
+            if (header := implied_header(cells, request, stem)) is None:
                 raise
             self.header = header
         self.delimiter: str | None = self._delimiter

@@ -8,9 +8,9 @@ from functools import partial
 
 from buswarden.errors import InputError
 from buswarden.recordings.formulas import unguard
-from buswarden.recordings.request import NothingToRead
+from buswarden.recordings.request import NothingToRead, Request
 from buswarden.recordings.units import fold, is_unit, split_unit
-from buswarden.suggestions import quote, some
+from buswarden.suggestions import nearest, quote, some
 
 # Best first, as `_loose` spells them.
 _TIME_NAMES = (
@@ -134,30 +134,27 @@ class Header:
         return time
 
 
-def choose_header(rows: Iterable[Sequence[str]], names: Sequence[str], stem: str) -> tuple[int, Header]:
+def choose_header(rows: Iterable[Sequence[str]], request: Request, stem: str) -> tuple[int, Header]:
     """Of the rows that might be the header, the first one with a time column and the most wanted names.
 
     `stem` is the file's name, which may name its one channel or the device that its columns belong to.
     """
-    candidates = list(rows)
+    candidates, names, given = list(rows), request.names, request.options.time_column
     timed = [
         (index, header)
         for index, cells in enumerate(candidates)
-        if _time_columns(cells, ()) and (header := _match(cells, names, stem))
+        if _time_columns(cells, (), given) and (header := _match(cells, names, stem, given))
     ]
     if not timed:
-        wanted = set(map(fold, names))
-        filled = [cells for cells in candidates if any(map(str.strip, cells))]
-        if not filled:
-            raise NothingToRead("it is empty")
-        likeliest = max(filled, key=lambda cells: len(wanted.intersection(map(fold, cells))))
-        raise NoTimeColumn(f'no "time" column; its columns are {some(likeliest)}')
+        raise _no_time_column(candidates, names, given)
     index, header = max(timed, key=lambda entry: (len(entry[1].positions), _words(entry[1].cells)))
     if header.ambiguities:
         raise InputError("; ".join(header.ambiguities[:5]))
-    if (labelled := labelled_header(header.cells)) and _needs_labels(header, names):
+    if (labelled := labelled_header(header.cells, given)) and _needs_labels(header, names):
         # Where several such tables follow one another, the first begins the data.
-        alike = ((at, labelled_header(each.cells)) for at, each in timed if labelled.restated_by(each.cells))
+        alike = (
+            (at, labelled_header(each.cells, given)) for at, each in timed if labelled.restated_by(each.cells)
+        )
         return next((at, each) for at, each in alike if each)
     if names and not header.positions:
         raise NothingToRead(
@@ -177,7 +174,20 @@ class NoTimeColumn(InputError):
     """No row is a header."""
 
 
-def implied_header(cells: Sequence[str], names: Sequence[str], stem: str) -> Header | None:
+def _no_time_column(rows: Sequence[Sequence[str]], names: Sequence[str], given: str | None) -> InputError:
+    filled, wanted = [cells for cells in rows if any(map(str.strip, cells))], set(map(fold, names))
+    if not filled:
+        return NothingToRead("it is empty")
+    cells = max(filled, key=lambda cells: (len(wanted.intersection(map(fold, cells))), _words(cells)))
+    if given:
+        close = nearest(given, cells)
+    else:
+        close = next((cell for cell in cells if re.search("time|date|zeit|clock", fold(cell))), None)
+    fix = f"try --time-column {quote(close.strip())}" if close else "say which with --time-column"
+    return NoTimeColumn(f"no {quote(given or 'time')} column; its columns are {some(cells)}; {fix}")
+
+
+def implied_header(cells: Sequence[str], request: Request, stem: str) -> Header | None:
     """For a file that begins with this row of data: a time and a value, and perhaps the channel between."""
     if not 2 <= len(cells) <= 3 or not re.match(r"\s*[-+]?\d", cells[0]):
         return None
@@ -189,20 +199,21 @@ def implied_header(cells: Sequence[str], names: Sequence[str], stem: str) -> Hea
         return None
     else:
         headings = ["time", "channel", "value"]
+    names, unnamed = request.names, replace(request, options=replace(request.options, time_column=None))
     try:
-        return replace(choose_header([headings], names, stem)[1], implied=True)
+        return replace(choose_header([headings], unnamed, stem)[1], implied=True)
     except NothingToRead:
         raise NothingToRead(
             f"it has no header, so its name must be a channel's: {quote(stem)} is none of {some(names)}"
         ) from None
 
 
-def labelled_header(cells: Sequence[str]) -> Header | None:
+def labelled_header(cells: Sequence[str], given: str | None) -> Header | None:
     """The header of a table whose rows name their channel or their device."""
-    header, keys = _match(cells, (), ""), list(map(_loose, cells))
+    header, keys = _match(cells, (), "", given), list(map(_loose, cells))
     if header is None:
         return None
-    times = {position for _, _, position in _time_columns(cells, ())}
+    times = {position for _, _, position in _time_columns(cells, (), given)}
     others = [at for at, key in enumerate(keys) if at not in times and key not in _QUERY_COLUMNS]
     labels = [at for at in others if keys[at] in _LABEL_NAMES]
     values = [at for at in others if at not in labels]
@@ -231,9 +242,17 @@ def _words(cells: Sequence[str]) -> int:
     return sum(bool(re.search(r"[^\W\d_]", cell)) for cell in cells)
 
 
-def _time_columns(cells: Sequence[str], taken: Iterable[int]) -> list[tuple[int, bool, int]]:
-    """Rank, inexactness and position of each column that is named like a time, the best first."""
-    found, skipped = [], set(taken)
+def _time_columns(
+    cells: Sequence[str], taken: Iterable[int], given: str | None
+) -> list[tuple[int, bool, int]]:
+    """Rank, inexactness and position of each column that is named like a time, the best first.
+
+    The one that the user has `given` ranks above them all, and without it there is none.
+    """
+    found = [(-1, False, position) for position in _spelling(given, cells)] if given else []
+    if given and not found:
+        return []
+    skipped = {*taken, *(position for _, _, position in found)}
     for position, cell in enumerate(cells):
         if len(cell) < 60 and not cell.lstrip("-")[:1].isdigit() and position not in skipped:
             bare = _BEFORE_TIME.sub("", cell)
@@ -243,17 +262,28 @@ def _time_columns(cells: Sequence[str], taken: Iterable[int]) -> list[tuple[int,
     return sorted(found)
 
 
-def _match(cells: Sequence[str], names: Sequence[str], stem: str) -> Header | None:
+def _spelling(name: str, cells: Sequence[str]) -> list[int]:
+    """The positions of the cells that spell the name most strictly."""
+    for spell_header, spell_name in SPELLINGS:
+        if (key := spell_name(name)) and (
+            found := [at for at, it in enumerate(cells) if spell_header(it) == key]
+        ):
+            return found
+    return []
+
+
+def _match(cells: Sequence[str], names: Sequence[str], stem: str, given: str | None) -> Header | None:
     positions: dict[str, int] = {}
     ambiguities: list[str] = []
     exact = set(names)
-    times = _time_columns(cells, (position for position, cell in enumerate(cells) if cell in exact))
+    times = _time_columns(cells, (position for position, cell in enumerate(cells) if cell in exact), given)
     if not times:
         return None
     time = times[0][2]
     if len(times) > 1 and times[0][:2] == times[1][:2]:
         ambiguities.append(
             f"two columns may be the time: {some([cells[time], cells[times[1][2]]])}; rename one"
+            + ("" if cells[time] == cells[times[1][2]] else ", or choose with --time-column")
         )
     free = dict.fromkeys(position for position in range(len(cells)) if position != time)
     alone = len([at for at in free if cells[at].strip() and _loose(cells[at]) not in _DATE_NAMES]) == 1
@@ -280,5 +310,5 @@ def _match(cells: Sequence[str], names: Sequence[str], stem: str) -> Header | No
                 )
             positions[name] = found[0]
             del free[found[0]]
-    date = next((at for rank, _, at in times if _TIME_NAMES[rank] in _DATE_NAMES and at in free), None)
+    date = next((at for rank, _, at in times if at in free and _TIME_NAMES[rank] in _DATE_NAMES), None)
     return Header(cells, time, date, positions, ambiguities)

@@ -29,7 +29,7 @@ class JsonLines:
             keys |= dict.fromkeys(record)
             if len(keys) > _MOST_KEYS:
                 raise InputError(f"line {number}: its objects have more than {_MOST_KEYS:,} different keys")
-        _, self.header = choose_header([list(keys)], request.names, stem)
+        _, self.header = choose_header([list(keys)], request, stem)
         text.rewind()
 
     def chunks(self, rows: int) -> Iterator[Chunk]:

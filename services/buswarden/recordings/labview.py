@@ -31,7 +31,8 @@ class LabViewText:
         if (first := next(rows, None)) is None:
             raise InputError(f'it begins as a LabVIEW file, but has no samples below a row "{_X}"')
         names = ["" if name in (_X, "Comment") else name for name in self._headings[1:]]
-        _, self.header = choose_header([["time (s)", *names]], request.names, stem)
+        time = f"{_X} (s)" if request.options.time_column == _X else "time (s)"
+        _, self.header = choose_header([[time, *names]], request, stem)
         self._rows = chain([first], rows)
 
     def chunks(self, rows: int) -> Iterator[Chunk]:

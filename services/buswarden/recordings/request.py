@@ -34,6 +34,7 @@ class ReadOptions:
     date_order: DateOrder | None = None
     lenient: bool = False
     """Skip and count cells that cannot be read, where otherwise the first one stops the reading."""
+    time_column: str | None = None
     time_unit: str | None = None
     """What bare numbers in the time column count, such as "h"."""
     zone: str | None = None

@@ -29,7 +29,7 @@ class SeriesReader(CellReader):
         self, source: RowSource, request: Request, notes: Notes, look_ahead: Callable[[], Iterable[str]]
     ):
         super().__init__(source, [], request, notes, look_ahead)
-        self._wanted = request.columns
+        self._wanted, self._time_column = request.columns, request.options.time_column
         self.seen: dict[Series, int | None] = {}
         """The column that each series went to."""
         self.found: dict[str, Series] = {}
@@ -46,7 +46,7 @@ class SeriesReader(CellReader):
         numbers: list[int] = []
         values = np.full((len(rows), len(self._wanted)), np.nan)
         for number, cells in rows:
-            if header := self._header.restated_by(cells) and labelled_header(cells):
+            if header := self._header.restated_by(cells) and labelled_header(cells, self._time_column):
                 self._use(header)
             elif not math.isnan(time := self._read_time(number, cells)):
                 samples = dict(self._samples(number, cells, time))

@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time, timedelta
 from itertools import chain, islice
@@ -42,7 +42,7 @@ class Workbook:
         refusals = []
         for sheet in choices:
             try:
-                self._open(sheet, request.names, stem)
+                self._open(sheet, request, stem)
             except InputError as error:
                 refusals.append(f"sheet {quote(sheet.title)}: {error}")
                 continue
@@ -63,13 +63,13 @@ class Workbook:
             if self._number > _MOST_ROWS:
                 raise InputError(f"the sheet has more than the format's limit of {_MOST_ROWS:,} rows")
 
-    def _open(self, sheet: Any, names: Sequence[str], stem: str) -> None:
+    def _open(self, sheet: Any, request: Request, stem: str) -> None:
         self._length: int | None = sheet.max_row
         # Some programs store a wrong size, and it would cut the table short.
         sheet.reset_dimensions()
         self._rows: Iterator[list[str]] = (list(map(_text, row)) for row in sheet.iter_rows(values_only=True))
         head = self._take(TITLE_ROWS + 1)
-        index, self.header = choose_header(head, names, stem)
+        index, self.header = choose_header(head, request, stem)
         self._number = index + 1
         self._rows = chain(head[self._number :], self._rows)
 

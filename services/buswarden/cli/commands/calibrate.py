@@ -52,6 +52,7 @@ def command(
     decimal: reading.DecimalOption = None,
     date_order: reading.DateOrderOption = None,
     lenient: reading.LenientOption = False,
+    time_column: reading.TimeColumnOption = None,
     time_unit: reading.TimeUnitOption = None,
     zone: reading.ZoneOption = None,
 ) -> None:
@@ -62,7 +63,9 @@ def command(
 
     system = Topology.load(topology)
     check_outputs([output], [topology, *recordings])
-    options = reading.read_options(sheet, encoding, decimal, date_order, lenient, time_unit, zone)
+    options = reading.read_options(
+        sheet, encoding, decimal, date_order, lenient, time_column, time_unit, zone
+    )
     end = inf if until is None else _moment(until, options)
     runs = [recordings]
     if len(recordings) > 1:

@@ -28,6 +28,7 @@ def command(
     encoding: reading.EncodingOption = None,
     decimal: reading.DecimalOption = None,
     date_order: reading.DateOrderOption = None,
+    time_column: reading.TimeColumnOption = None,
     time_unit: reading.TimeUnitOption = None,
     zone: reading.ZoneOption = None,
 ) -> None:
@@ -42,7 +43,7 @@ def command(
     # Unlike other outputs, a topology is edited by hand and cannot be made again.
     if output.is_file() and output.stat().st_size and not force:
         raise InputError(f"{output} exists; name another file with -o, or replace it with --force")
-    options = reading.read_options(sheet, encoding, decimal, date_order, True, time_unit, zone)
+    options = reading.read_options(sheet, encoding, decimal, date_order, True, time_column, time_unit, zone)
     traces, notes = read_contents(recordings, options)
     for note in abridged(notes, 5):
         remark("note", note)

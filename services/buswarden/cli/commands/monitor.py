@@ -36,6 +36,7 @@ def command(
     encoding: reading.EncodingOption = None,
     decimal: reading.DecimalOption = None,
     date_order: reading.DateOrderOption = None,
+    time_column: reading.TimeColumnOption = None,
     time_unit: reading.TimeUnitOption = None,
     zone: reading.ZoneOption = None,
 ) -> None:
@@ -54,7 +55,7 @@ def command(
     if plot is not None and plot.suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw {plot}: its name should end in one of {', '.join(FORMATS)}")
     check_outputs([estimates, plot], [spec, recording])
-    options = reading.read_options(sheet, encoding, decimal, date_order, True, time_unit, zone)
+    options = reading.read_options(sheet, encoding, decimal, date_order, True, time_column, time_unit, zone)
     with ExitStack() as stack:
         table = stack.enter_context(open_table(recording, unit.headings, options=options))
         first = next(blocks := table.blocks())

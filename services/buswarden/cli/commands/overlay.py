@@ -55,6 +55,7 @@ def command(
     decimal: reading.DecimalOption = None,
     date_order: reading.DateOrderOption = None,
     lenient: reading.LenientOption = False,
+    time_column: reading.TimeColumnOption = None,
     time_unit: reading.TimeUnitOption = None,
     zone: reading.ZoneOption = None,
 ) -> None:
@@ -68,7 +69,9 @@ def command(
     system = load_calibrated(topology, calibration, partial(remark, "warning"))
     kinds = _known("kind of fault", kind, KINDS) or KINDS
     sensors = _known("meter", sensor, [it.name for it in system.channels if it.measure != "flag"])
-    options = reading.read_options(sheet, encoding, decimal, date_order, lenient, time_unit, zone)
+    options = reading.read_options(
+        sheet, encoding, decimal, date_order, lenient, time_column, time_unit, zone
+    )
     with open_recording(recordings, system, options) as opened:
         frames = list(opened.frames())
     for note in opened.notes():

@@ -43,6 +43,7 @@ def command(
     decimal: reading.DecimalOption = None,
     date_order: reading.DateOrderOption = None,
     lenient: reading.LenientOption = False,
+    time_column: reading.TimeColumnOption = None,
     time_unit: reading.TimeUnitOption = None,
     zone: reading.ZoneOption = None,
 ) -> None:
@@ -54,7 +55,9 @@ def command(
 
     system = load_calibrated(topology, calibration, partial(remark, "warning"))
     check_outputs([report], [*recordings, topology, calibration])
-    options = reading.read_options(sheet, encoding, decimal, date_order, lenient, time_unit, zone)
+    options = reading.read_options(
+        sheet, encoding, decimal, date_order, lenient, time_column, time_unit, zone
+    )
     printer, frames, first, last, told = EventPrinter(as_json=as_json), 0, 0.0, 0.0, list[str]()
     with open_recording(recordings, system, options) as opened, progress_bar("Replaying") as show_progress:
         engine = ProbingEngine(system)

@@ -78,6 +78,7 @@ def command(
     decimal: reading.DecimalOption = None,
     date_order: reading.DateOrderOption = None,
     lenient: reading.LenientOption = False,
+    time_column: reading.TimeColumnOption = None,
     time_unit: reading.TimeUnitOption = None,
     zone: reading.ZoneOption = None,
 ) -> None:
@@ -115,7 +116,9 @@ def command(
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         frames = None
         if paths:
-            how = reading.read_options(sheet, encoding, decimal, date_order, lenient, time_unit, zone)
+            how = reading.read_options(
+                sheet, encoding, decimal, date_order, lenient, time_column, time_unit, zone
+            )
             unread = _with_notes(stack.enter_context(open_recording(paths, system, how)))
             frames = chain(list(islice(unread, 1)), unread)  # A bad file is refused before anything starts.
         settings = broker_settings(broker) if broker else stack.enter_context(embedded_broker(mqtt_port))
