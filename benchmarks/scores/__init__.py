@@ -1,0 +1,1 @@
+"""The scoreboard: what each system is, and how a run on it is counted."""
