@@ -4,6 +4,7 @@ import json
 import os
 import runpy
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -44,7 +45,7 @@ def replay(topology: Topology, frames: Sequence[RecordedFrame]) -> list[Event]:
 
 def hours_of(frames: Sequence[RecordedFrame]) -> float:
     """Without the gaps."""
-    steps = (after.time - before.time for before, after in zip(frames, frames[1:], strict=False))
+    steps = (after.time - before.time for before, after in pairwise(frames))
     return sum(step for step in steps if step <= _LONGEST_STEP) / 3600
 
 
