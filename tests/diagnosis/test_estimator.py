@@ -156,7 +156,7 @@ def test_everything_can_be_asked_before_the_first_frame():
     assert engine.state()["time"] is None
     assert {estimate["quality"] for estimate in engine.estimates().values()} == {"unobservable"}
     assert engine.faults() == []
-    assert engine.snapshot()["baseline"] is None
+    assert engine.snapshot()["ledger"]["records"] == []
 
 
 def test_on_a_mesh_uncertain_resistances_do_not_spoil_the_currents():

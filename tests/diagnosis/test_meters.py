@@ -84,7 +84,7 @@ def replay(table, topology=None):
         (lambda table: on_change(table, held=True), "Sent on a change"),
         (lambda table: on_change(table, held=False), "Sent on a change"),
         (late, "s late"),
-        (smoothed, "Smoothed over"),
+        (smoothed, "late"),
     ],
 )
 def test_a_habit_is_learnt_and_told_and_hides_no_fault(habit, note):

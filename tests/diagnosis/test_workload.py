@@ -45,10 +45,10 @@ def test_faults_that_begin_together_are_isolated_in_turn(crowd, monkeypatch):
 def test_after_a_switch_moves_each_fault_is_weighed_again_in_turn_and_still_seen_repaired(crowd, monkeypatch):
     crowd.run(40)
     assert [bool(fault["alternatives"]) for fault in crowd.engine.faults()] == [True] * len(FEEDERS)
-    reviews = scans_of(monkeypatch, review, "_in_new_configuration")
+    reviews = scans_of(monkeypatch, review, "relations_without")
     crowd.plant.command("AUX.SPARE", "open")
     crowd.run(24)
-    scans, rows = {scan for scan, _ in reviews}, {explanations[0].row for _, explanations in reviews}
+    scans, rows = {scan for scan, _ in reviews}, {leader.row for _, leader in reviews}
     assert len(reviews) == len(scans) == len(rows) == len(FEEDERS)
     crowd.plant.remove()
     crowd.run(24)

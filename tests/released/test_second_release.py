@@ -1,4 +1,4 @@
-"""What commit a0827b9 wrote: states saved during a fault, a calibration, and a folder of history and trends."""
+"""What commit a0827b9 wrote: states saved during a fault, a calibration, and its history and trends."""
 
 import gzip
 import json

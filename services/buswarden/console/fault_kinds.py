@@ -24,6 +24,7 @@ _STYLES = {
     "battery_resistance": FaultStyle("{:.3g} Ω"),
     "battery_capacity": FaultStyle("{:.3g} Ah"),
     "cell_imbalance": FaultStyle("{:+.3g} V", "channel"),
+    "cell_resistance": FaultStyle("+{:.3g} Ω", "channel"),
     "component_ageing": FaultStyle("{:+.1%}"),
 }
 

@@ -5,17 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.detection.clipping import Clipping
-from buswarden.diagnosis.detection.lateness import LatenessLearner
 from buswarden.diagnosis.detection.repeats import Repeat, RepeatTest
 from buswarden.diagnosis.detection.signs import Signs
-from buswarden.diagnosis.detection.violations import Violation
 from buswarden.diagnosis.detection.zeros import ZeroTest
 from buswarden.diagnosis.estimation.excerpt import past_of_relations, spread_of_relations
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import data_link
-from buswarden.diagnosis.findings import Assessment, OpenFaults
+from buswarden.diagnosis.findings import Assessment, Habit, OpenFaults
+from buswarden.diagnosis.telemetry.copies import Copies
 from buswarden.diagnosis.telemetry.links import Links
 from buswarden.diagnosis.telemetry.sampling import Sampled, Sampling
 from buswarden.diagnosis.telemetry.scaling import Scaling
@@ -47,15 +46,13 @@ class Acquisition:
             ZeroTest(network.rows, self._links.unit_of),
             RepeatTest(network, self._links.unit_of),
         )
-        self._clipping, self._signs, self._lateness = (
-            Clipping(network.rows),
-            Signs(network.rows),
-            LatenessLearner(),
-        )
+        self._clipping, self._signs = Clipping(network.rows), Signs(network.rows)
+        self._misread: list[int] = []
+        self._copies = Copies(network.rows)
         self._followed: tuple[object, object] = None, None
         self._holds: Floats | None = None
         self._looks = 0
-        self._times: deque[float] = deque(maxlen=tuning.HISTORY_SAMPLES)
+        self._times: deque[float] = deque(maxlen=priors.HISTORY_SAMPLES)
         self.unheard_for = 0
         """Frames in a row that have brought nothing."""
 
@@ -92,14 +89,23 @@ class Acquisition:
         ]
         return Acquired(assessments, sampled, tuple(repeats))
 
-    def learn(self, scan: Scan, violations: list[Violation]) -> None:
+    def learn(self, scan: Scan) -> None:
         """What only the relations can show of the meters."""
-        for system, scans, smooths in self._lateness.observe(scan, violations, self._signs.unsigned):
-            self._habits.allow_lateness(system, scans, smooths)
+        if scan.number % priors.BASELINE_SAMPLES == 0:
+            self._habits.allow_lateness(scan.experience.lateness)
         if scan.sampled.slack is not None and scan.number % _SCANS_BETWEEN_LOOKS == 0:
             self._looks += 1
             if self._looks <= _EARLY_LOOKS or self._looks % _EARLY_LOOKS == 0:
                 self._habits.allow_steps(_STEP_MARGIN * self._jitter(scan))
+
+    def learn_habit(self, sensor: int, habit: Habit, reading: float) -> None:
+        """The sensor misses a scan, so that what it read before is not held against it."""
+        self._misread.append(sensor)
+        if habit == "magnitude":
+            self._signs.turn(sensor)
+        else:
+            sign = self._signs.sign[sensor]
+            self._clipping.learn(sensor, reading * sign, (habit == "high") == (sign > 0))
 
     def learnt(self) -> dict[str, dict[str, Any]]:
         """By channel: the fields that say how it has been seen to report, beyond those declared."""
@@ -111,9 +117,10 @@ class Acquisition:
             seen = {
                 "period": habits.period[at] > 1 and self._ticks(habits.period[at] * seconds),
                 "report_step": bool(habits.on_change[at]) and float(habits.step[at] * abs(channel.factor)),
-                "lag" if habits.smooths[at] else "delay": not habits.timing_declared[at]
-                and self._ticks(habits.late[at] * seconds),
-                "range": np.isfinite(end) and tuple(np.where(np.isinf(ends), (-end, end), ends).tolist()),
+                "delay": not habits.timing_declared[at] and self._ticks(habits.late[at] * seconds),
+                "one_way": end == 0 and not channel.range,
+                "range": 0 < end < np.inf and tuple(np.where(np.isinf(ends), (-end, end), ends).tolist()),
+                "derived": self._copies.derived is not None and bool(self._copies.derived[at]),
                 "magnitude": bool(self._signs.unsigned[at]),
             }
             if fields := {
@@ -124,7 +131,7 @@ class Acquisition:
 
     def _frames_a_scan(self) -> float:
         gaps = np.diff(self._times) / self._timebase.period
-        usual = gaps[(gaps > 0) & (gaps <= tuning.SLOWEST_PERIOD_SCANS)]
+        usual = gaps[(gaps > 0) & (gaps <= priors.SLOWEST_PERIOD_SCANS)]
         return float(usual.mean()) if len(usual) else 1.0
 
     def _ticks(self, seconds: float) -> float:
@@ -139,10 +146,14 @@ class Acquisition:
             self._follow_habits()
         new, silent = sampled.new_readings(), sampled.silent
         repeats = test.test(earlier, new, habits.on_change, last_jump)
-        clipped = self._clipping.clipped(earlier, sampled, test.run if test.any_repeat else None)
-        repeats = [repeat for repeat in repeats if repeat.row not in self._clipping.undecided]
-        if clipped is not None:
-            silent, repeats = silent | clipped, [repeat for repeat in repeats if not clipped[repeat.row]]
+        clipped = self._clipping.clipped(earlier, sampled, self._signs.sign)
+        repeats = [repeat for repeat in repeats if not self._clipping.at_an_end[repeat.row]]
+        silent = silent if clipped is None else silent | clipped
+        if self._misread:
+            silent, self._misread = silent | np.isin(np.arange(len(silent)), self._misread), []
+        self._copies.observe(sampled.readings)
+        if (derived := self._copies.derived) is not None:
+            silent, repeats = silent | derived, [repeat for repeat in repeats if not derived[repeat.row]]
         if test.units is not None:
             silent = silent | test.units[self._unit_of]
             sampled = sampled._replace(samples=self._links.without(sampled.samples, test.units))
@@ -201,7 +212,7 @@ class Acquisition:
     ) -> Assessment:
         mine = faults.of(data_link.INVALID) if faults else {}
         if codes is None and zeroed is None and not mine:
-            return data_link.assess_invalid({}, set(), time)
+            return data_link.assess_invalid({}, set(), time, 1)
         channels, units, invalid = self._topology.channels, self._topology.units, dict[str, tuple[str, str]]()
         for index in [] if codes is None else np.flatnonzero(codes).tolist():
             unit = channels[index].unit
@@ -219,4 +230,6 @@ class Acquisition:
             for index in np.flatnonzero(~np.isnan(samples)).tolist()
             for name in (channels[index].name, channels[index].unit)
         }
-        return data_link.assess_invalid(invalid, mine.keys() - heard - invalid.keys(), time)
+        return data_link.assess_invalid(
+            invalid, mine.keys() - heard - invalid.keys(), time, self._timebase.stride
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from buswarden.diagnosis import saved_state, state, tuning
+from buswarden.diagnosis import priors, saved_state, state
 from buswarden.diagnosis.acquisition import Acquisition
 from buswarden.diagnosis.detection.agreement import (
     STARTUP_SAMPLES,
@@ -16,7 +16,6 @@ from buswarden.diagnosis.detection.agreement import (
 )
 from buswarden.diagnosis.detection.coverage import LATELY_SAMPLES, checked_lately
 from buswarden.diagnosis.detection.repeats import Repeat
-from buswarden.diagnosis.detection.violations import RelationTests
 from buswarden.diagnosis.estimation.configuration import Configuration, Premises
 from buswarden.diagnosis.estimation.estimator import Estimator
 from buswarden.diagnosis.estimation.modes import ModeInference
@@ -25,6 +24,8 @@ from buswarden.diagnosis.estimation.slow_estimator import SlowEstimator
 from buswarden.diagnosis.estimation.switch_inference import SwitchInference
 from buswarden.diagnosis.faults import FAULT_TYPES, battery_collapse, battery_meters, sensor_stuck, type_of
 from buswarden.diagnosis.faults.base import Check
+from buswarden.diagnosis.faults.cells import CellCheck
+from buswarden.diagnosis.health.monitor import HealthMonitor
 from buswarden.diagnosis.isolation import follow_up
 from buswarden.diagnosis.isolation.alarms import AlarmCheck
 from buswarden.diagnosis.isolation.bank import Bank, Isolated, rows_in
@@ -54,7 +55,7 @@ class Engine:
     def __init__(self, topology: Topology) -> None:
         self.topology, self.network, self.timebase = topology, network_of(topology), Timebase(topology)
         network, timebase, circuit = self.network, self.timebase, self.network.circuit
-        self.acquisition, self._relation_tests = Acquisition(network, timebase), RelationTests(network.rows)
+        self.acquisition, self._health = Acquisition(network, timebase), HealthMonitor()
         self._signals, self.estimator = self.acquisition.signals, Estimator(circuit)
         self._scanner, self._inference = Scanner(network, timebase), SwitchInference(circuit)
         self._mode_inference, self._modes = ModeInference(circuit), np.full(len(circuit.valves), Mode.UNSURE)
@@ -84,7 +85,7 @@ class Engine:
         """Samples follow `topology.channels` and unit times `topology.units`. NaN is no sample."""
         if not isfinite(time):
             raise InputError(f"a frame's time must be a finite number of seconds, not {time}")
-        self._tracker.time = time = float(time)
+        self._tracker.advance(time := float(time))
         acquired = self.acquisition.take(
             time, samples, unit_times, self.scan, self.open_faults, self.estimator.last_jump
         )
@@ -171,24 +172,30 @@ class Engine:
         scan = self._including(
             scan, [Isolated(*sensor_stuck.against_noise(scan, repeat)) for repeat in repeats]
         )
-        violations, waiting = self._relation_tests.violations(scan), follow_ups.rows_under_review(scan)
+        violations, waiting = self._health.violations(scan), follow_ups.rows_under_review(scan)
         if violations:
             waiting |= battery_collapse.rows_dying_away(faults)
-        self.acquisition.learn(scan, violations)
         for _ in range(_MOST_PASSES if violations else 0):
             if not (found := self._bank.isolate(scan, violations, waiting)):
                 break
             scan = self._including(scan, found)
-            violations = self._relation_tests.violations(scan)
+            if any(it.finding.leader.habit for it in found):
+                break
+            violations = self._health.violations(scan)
         if violations or scan.suspect_rows:
             scan = scan._replace(suspect_rows=rows_in(scan, violations))
+        self._health.learn(scan, violations)
+        self.acquisition.learn(scan)
         self._tracker.update(follow_ups.assess(scan))
         self._tracker.update(self._bank.suspicions(scan, violations, waiting, faults))
         return scan
 
     def _including(self, scan: Scan, found: list[Isolated]) -> Scan:
         for fault in found:
-            self._follow_ups.add(scan, fault)
+            if (leader := fault.finding.leader).habit:
+                self.acquisition.learn_habit(leader.row or 0, leader.habit, leader.size or 0.0)
+            else:
+                self._follow_ups.add(scan, fault)
         return self._reconfigured(scan) if found else scan
 
     def _reconfigured(self, scan: Scan) -> Scan:
@@ -248,6 +255,10 @@ class Engine:
         """The following frames clear the fault unless they still show it."""
         self._tracker.claim_repaired(fault_id)
 
+    def accept(self, fault_id: str) -> None:
+        """It is normal here: it clears, and only a worse one is told of again."""
+        self._tracker.accept(fault_id)
+
     def advise(self, name: str, advice: str | None) -> None:
         """On one of the network's faults: what would tell its explanations apart."""
         assert self.scan
@@ -268,6 +279,9 @@ class Engine:
         channels = state.estimates(
             self.topology, self.scan, self.estimator, self.estimate_values(), self.checked()
         )
+        for at in self._cells_checked(self.scan) if self.scan else ():
+            if (estimate := channels[self.topology.channels[at].name])["quality"] == "unchecked":
+                estimate["quality"] = "good"
         return state.battery_estimates(self.topology, self._slow.states) | channels
 
     def estimate_values(self) -> Floats:
@@ -295,7 +309,13 @@ class Engine:
             > self.timebase.scans_for(LATELY_SAMPLES) * self.timebase.frames_a_scan
         ):
             return np.zeros(self.network.rows.sensor_count, dtype=bool)
-        return checked_lately(self.scan)
+        return checked_lately(self.scan) | np.isin(
+            self.network.rows.channel_of, self._cells_checked(self.scan)
+        )
+
+    def _cells_checked(self, scan: Scan) -> list[int]:
+        since = scan.number - self.timebase.scans_for(LATELY_SAMPLES)
+        return [at for it in self._late_checks if isinstance(it, CellCheck) for at in it.checked(scan, since)]
 
     def statistics(self) -> dict[str, tuple[float, float]]:
         """By fault id: sigmas by which the latest sample is beyond tolerance, and the healthy limit."""
@@ -304,7 +324,7 @@ class Engine:
             (tracked[name].fault["id"], it.watch.excess()) for name, it in followed.items() if name in tracked
         )
         return {
-            fault_id: (excess, tuning.HEALTHY_SIGMAS) for fault_id, excess in excesses if excess is not None
+            fault_id: (excess, priors.OUTLIER_SIGMAS) for fault_id, excess in excesses if excess is not None
         }
 
     def snapshot(self, *, baseline: bool = True) -> dict[str, Any]:
@@ -312,18 +332,18 @@ class Engine:
             "version": saved_state.VERSION,
             "system": self.topology.name,
             "rows": self.network.rows.fingerprint,
-            "ledger": self._tracker.snapshot(),
+            "ledger": saved_state.with_descriptions(self._tracker.snapshot(), self.topology),
             "isolated": self._follow_ups.opened,
             "trips": self._trips.snapshot(),
             "slow": self._slow.states.save(),
         }
-        return saved | {"baseline": self.scan and self._scanner.save(self.scan.config)} if baseline else saved
+        return saved | {"experience": self._scanner.experience.save()} if baseline else saved
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """On a fresh engine. Active faults come back with their ids and are not announced."""
         snapshot = saved_state.upgraded(snapshot, self.network.rows)
-        if snapshot.get("baseline"):
-            self._scanner.load(snapshot["baseline"])
+        if snapshot.get("experience"):
+            self._scanner.experience.load(snapshot["experience"])
         if snapshot.get("slow"):
             self._slow.states.load(snapshot["slow"])
         self._tracker.restore(snapshot["ledger"])

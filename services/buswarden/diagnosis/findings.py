@@ -2,13 +2,17 @@
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from math import exp, inf
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from buswarden.diagnosis import tuning
+from scipy.special import expit, logsumexp
+
+from buswarden.diagnosis import priors
 from buswarden.messages.events import Evidence, Fault, FaultKind, Layer, Severity
 
 _ALWAYS_NAMED, _MOST_NAMED = 2, 12
+_LACK = "unexplained", ""
 
+Habit = Literal["low", "high", "magnitude"]
 Key = tuple[str, str]
 """The check that a finding comes from, and that check's name for it."""
 
@@ -30,6 +34,11 @@ class Explanation(NamedTuple):
     strength: float = 0.0
     suggestion: str | None = None
     """For a mismatch: its error for an excitation of one, and the edit that would mend it."""
+    heat: float | None = None
+    is_dangerous: bool = False
+    """Critical by its consequence, whatever its kind."""
+    habit: Habit | None = None
+    """No fault at all, but how its meter reads: its `size` is an end of the range, or it gives no sign."""
 
     @property
     def identity(self) -> tuple[str, str]:
@@ -47,6 +56,8 @@ class Finding(NamedTuple):
     advice: str | None = None
     yields: bool = False
     """Whether the network's account of the same fault, should it come, takes this one over."""
+    healthy: float = -inf
+    """The weight of there being no fault, on the scale of the explanations."""
 
     @property
     def leader(self) -> Explanation:
@@ -59,6 +70,8 @@ class Patience(NamedTuple):
     suspect: float = 1
     vet: float = inf
     clear: int = 2
+    adds_up: bool = False
+    """Whether spells that are each too short to vet make an intermittent fault."""
 
 
 class Assessment(NamedTuple):
@@ -83,9 +96,13 @@ class OpenFault(NamedTuple):
     finding: Finding
     fault: Fault
     """As last published."""
-    published_at: float
+    told_at: float
     claimed_repaired: bool = False
     """Somebody says that it is repaired, so lack of evidence is enough to clear it."""
+    accepted: bool = False
+    """Somebody says that it is normal, so it is followed and not published."""
+    worst: float = 0.0
+    """The greatest extent that has been published."""
 
     @property
     def vetted(self) -> bool:
@@ -129,18 +146,25 @@ def physical_size(kind: FaultKind, size: float, factor: float) -> float:
     return size * (abs(factor) if kind == "sensor_noise" else factor) + 0.0
 
 
-def ranked(explanations: list[Explanation]) -> list[tuple[Explanation, float]]:
-    """The explanations worth naming, best first, each with its posterior."""
+def share_of_health(finding: Finding) -> float:
+    faults = logsumexp([it.weight for it in finding.explanations])
+    return float(expit(finding.healthy - faults))
+
+
+def ranked(explanations: list[Explanation], healthy: float = -inf) -> list[tuple[Explanation, float]]:
+    """Those worth naming, best first, each with its share beside health and what the model lacks."""
     best: dict[tuple[str, str], Explanation] = {}
     for explanation in sorted(explanations, key=lambda e: -e.weight):
-        best.setdefault(explanation.identity, explanation)
-    top = next(iter(best.values())).weight
-    odds = [(explanation, exp(explanation.weight - top)) for explanation in best.values()]
-    total = sum(ratio for _, ratio in odds)
+        # What the model lacks is one hypothesis, wherever it shows.
+        best.setdefault(_LACK if explanation.kind == _LACK[0] else explanation.identity, explanation)
+    leader = next(iter(best.values()))
+    odds = [(explanation, exp(explanation.weight - leader.weight)) for explanation in best.values()]
+    total = sum(ratio for _, ratio in odds) + exp(min(healthy - leader.weight, priors.RULED_OUT_ODDS))
+    odds = [(it, ratio) for it, ratio in odds if it is leader or it.kind != _LACK[0]]
     return [
         (explanation, ratio / total)
         for place, (explanation, ratio) in enumerate(odds[: _MOST_NAMED + 1])
-        if ratio >= tuning.RIVAL_SHARE or (place <= _ALWAYS_NAMED and ratio / total >= tuning.CREDIBLE_SHARE)
+        if ratio >= priors.RIVAL_SHARE or (place <= _ALWAYS_NAMED and ratio / total >= priors.CREDIBLE_SHARE)
     ]
 
 

@@ -38,6 +38,8 @@ _HABITS = {
     "delay": "Up to {} s late",
     "lag": "Smoothed over up to {} s",
     "range": "Clipped to a range of {}",
+    "one_way": "Read as zero in the other direction",
+    "derived": "A copy of another channel, so no check on it",
     "magnitude": "Read without a sign",
 }
 

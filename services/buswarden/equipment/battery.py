@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from buswarden.equipment.base import Equipment, Idle, SetPoint
-from buswarden.network.circuit import Circuit
+from buswarden.network.circuit import Circuit, Terminal
 from buswarden.network.network import Stamp
 from buswarden.network.rows import Row
 from buswarden.topology.parts import Unit
@@ -14,7 +14,7 @@ from buswarden.topology.parts import Unit
 
 def is_described(unit: Unit) -> bool:
     """Whether the file says anything of its cells."""
-    return bool(unit.capacity or unit.resistance or unit.ocv or unit.cells)
+    return bool(unit.capacity or unit.resistance or unit.ocv or unit.cells or unit.cell_extremes)
 
 
 def is_regulated(unit: Unit) -> bool:
@@ -22,6 +22,12 @@ def is_regulated(unit: Unit) -> bool:
     if unit.regulated is not None:
         return unit.regulated
     return not is_described(unit) and bool(unit.droop or unit.power or unit.tolerance is not None)
+
+
+def protects_itself(port: Terminal) -> bool:
+    """Whether it is a pack's own pair of FETs, which nothing outside works."""
+    unit, commanded = port.unit, "CMD" in port.port.sensor_map
+    return unit.traits.stores and port.port.is_directional and not (commanded or unit.managed)
 
 
 def is_followed(unit: Unit) -> bool:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from buswarden.equipment.base import GIVING_SIGMAS, Equipment, Idle, PoweredSince, SetPoint, UnitLaw
+from buswarden.equipment.battery import is_regulated
 from buswarden.network.arrays import Flags, Floats, Ints, indices
 from buswarden.network.circuit import LIVE, Circuit, combine
 from buswarden.network.network import Stamp
@@ -41,6 +42,12 @@ class Converter(Equipment):
 
 def converters_of(circuit: Circuit) -> list[Unit]:
     return [unit for unit in circuit.switchable if unit.inlet]
+
+
+def batteries_charged_by(circuit: Circuit, converter: Unit) -> list[Unit]:
+    section = circuit.section[circuit.outputs_of(converter)[0].bus]
+    bare = (it for it in circuit.switchable if it.traits.stores and it.ports and not is_regulated(it))
+    return [it for it in bare if circuit.section[circuit.outputs_of(it)[0].bus] == section]
 
 
 def variables_of(circuit: Circuit, converter: str) -> list[int]:
@@ -85,7 +92,7 @@ class OutputVoltage(SetPoint):
 
     @staticmethod
     def tolerance(unit: Unit) -> float | None:
-        return unit.voltage_tolerance
+        return None if unit.voltage_range else unit.voltage_tolerance
 
     def evaluate(self, now: Conditions) -> tuple[Floats, Floats]:
         values, slack = super().evaluate(now)

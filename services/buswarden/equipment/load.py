@@ -59,6 +59,7 @@ class DrawRange(Law):
 
     name, claim = "LOAD_RANGE", "{} draws within its range"
     rated, vagueness, needs_steady_voltage, is_bound = True, 50.0, True, True
+    is_inequality = True
 
     def __init__(self, circuit: Circuit, rows: Ints, items: Sequence[Row]) -> None:
         super().__init__(circuit, rows, items)

@@ -1,14 +1,12 @@
 """Tests that a filter's standardised innovations look like white noise of unit variance."""
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammainc, gammaincc, ndtri
 
 Floats = NDArray[np.float64]
-Counts = TypeVar("Counts", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -50,11 +48,10 @@ def consistency(innovations: Floats) -> Consistency:
     return Consistency(count, mean, energy / np.maximum(count - 1, 1), correlation)
 
 
-def averaging_penalty(correlation: float, count: Counts) -> Counts:
+def averaging_penalty(correlation: float | Floats, count: ArrayLike) -> Floats:
     """How many times larger the variance of a mean is for first-order coloured noise than for white.
 
     A count is at least 1.
     """
-    rho = min(max(correlation, 0.0), 0.98)
-    remembered: Counts = rho**count
-    return (1 + rho) / (1 - rho) - 2 * rho * (1 - remembered) / (count * (1 - rho) ** 2)
+    rho, samples = np.clip(correlation, 0.0, 0.98), np.asarray(count)
+    return np.asarray((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**samples) / (samples * (1 - rho) ** 2))

@@ -34,6 +34,8 @@ FaultKind = Literal[
     "battery_resistance",
     "battery_capacity",
     "cell_imbalance",
+    "cell_resistance",
+    "battery_offline",
 ]
 Severity = Literal["warning", "critical"]
 Layer = Literal["reactive", "component", "monitor", "central"]
@@ -80,6 +82,10 @@ class Fault(TypedDict):
     """What would part the alternatives, or that nothing safe would."""
     suggestion: NotRequired[str]
     """For a `topology_mismatch`: the edit that would mend it."""
+    heat: NotRequired[float]
+    """For a `line_resistance` or a leak: the watts that it adds at the most current or voltage seen."""
+    duty: NotRequired[float]
+    """For a fault that comes and goes: the share of the time for which it has lately been there."""
 
 
 class Step(TypedDict):
@@ -100,3 +106,6 @@ class Event(TypedDict):
     """suspected, vetted, revised, cleared or dismissed; probe; or an operator's action."""
     fault: Fault
     probe: NotRequired[Probe]
+    untested: NotRequired[bool]
+    """On a `cleared`: it was marked repaired, and no data could show whether it is."""
+    note: NotRequired[str]

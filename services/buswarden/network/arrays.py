@@ -63,6 +63,14 @@ def held_over_gaps(table: Floats) -> Floats:
     return np.take_along_axis(table, np.maximum.accumulate(latest, axis=0), axis=0)
 
 
+def median_of_three(table: Floats) -> Floats:
+    """Of each line and its neighbours, which takes out lone spikes. Beside a gap or an end it is itself."""
+    middle, (before, now, after) = table.copy(), (table[:-2], table[1:-1], table[2:])
+    smooth = np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), now))
+    np.copyto(middle[1:-1], smooth, where=smooth == smooth)
+    return middle
+
+
 def column_means(table: Floats) -> Floats:
     """Over the samples present. Unlike `nanmean`, it does not warn where there is none."""
     if not len(table):

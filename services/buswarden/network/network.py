@@ -39,6 +39,7 @@ class Network:
         self._preference = np.lexsort((self.declared.sigma[: rows.sensor_count], periods))
         behind = [dict.fromkeys(rows.voltages_behind.get(row, ()), 1.0) for row in range(len(rows))]
         self._voltages_behind = sparse_from_dicts(behind, self.circuit.variable_count)
+        self._need_voltage = ~rows.of(*(law for law in rows.laws if law.settles_its_voltage))
         self._cache: OrderedDict[bytes, Relations] = OrderedDict()
         self._capacity = int(np.clip(_CACHED_ROWS // max(len(rows), 1), _FEWEST_CACHED, _MOST_CACHED))
 
@@ -68,7 +69,7 @@ class Network:
             relations = Relations(self.declared, self._preference, active.copy())
             leaning = product(relations.solution_magnitude, self.rows.curved.astype(float)) > 0
             unknown = (leaning | ~relations.observable).astype(float)
-            baseless = active & (product(self._voltages_behind, unknown) > 0)
+            baseless = active & self._need_voltage & (product(self._voltages_behind, unknown) > 0)
             if not baseless.any():
                 return relations
             active = active & ~baseless

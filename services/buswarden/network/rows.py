@@ -69,8 +69,12 @@ class Law:
     varies_alone: ClassVar[bool] = False
     """Two of its rows are not expected to swing across their slack in the same moment."""
 
+    settles_its_voltage: ClassVar[bool] = False
+    """It holds even where the voltage behind its value rests on its own current, or is not known."""
+    is_inequality: ClassVar[bool] = False
+    """Passing it shows that something is wrong, but not by how much."""
     is_bound: ClassVar[bool] = False
-    """An inequality: its value is whichever end the state has passed, and within both it claims nothing."""
+    """An inequality whose value is whichever end the state has passed, and within both it claims nothing."""
 
     def __init__(self, circuit: Circuit, rows: Ints, items: Sequence["Row"]) -> None:
         self.circuit, self.rows, self.items = circuit, rows, items
@@ -153,11 +157,17 @@ class Rows:
         self.measured: Ints = self.matrix.indices[: self.sensor_count].astype(np.intp)
         """By sensor: the variable that it reads."""
         self.node = indices(item.node for item in items)
+        self.switch_of = indices(circuit.switch_index.get(item.location, -1) for item in items)
         self.dimension = indices(item.law.dimension for item in items)
         self.dimension[: self.sensor_count] = circuit.dimension[self.measured]
+        self.sensors_of: dict[str, list[int]] = {}
+        """By unit, its voltmeters first."""
+        for row in self.dimension[: self.sensor_count].argsort(kind="stable").tolist():
+            self.sensors_of.setdefault(items[row].unit, []).append(row)
         self.rated = self.of(*(law for law in self.laws if law.rated))
         self.varies_alone = self.of(*(law for law in self.laws if law.varies_alone))
         self.bounds = np.flatnonzero(self.of(*(law for law in self.laws if law.is_bound)))
+        self.is_inequality = self.of(*(law for law in self.laws if law.is_inequality))
         unknown = np.full(circuit.variable_count, np.nan)
         self.voltages_behind = {
             row: list(slopes)
@@ -198,6 +208,16 @@ class Rows:
     def slopes(self, row: int, state: Floats) -> dict[int, float]:
         law = self.laws[self.items[row].law]
         return law.slopes(int(law.rows.searchsorted(row)), state)
+
+    def description(self, row: int) -> str:
+        """Equal in two systems where it is the same part, and the file says the same of it."""
+        item = self.items[row]
+        if row < self.sensor_count:
+            channel = self.channels[row]
+            figures = [channel.scale, channel.zero]
+        else:
+            figures = [*sorted(item.form.values()), item.value]
+        return " ".join([item.law.name, item.location, *(f"{figure:.6g}" for figure in figures)])
 
     def sensors_among(self, rows: Ints) -> list[str]:
         return [self.items[row].location for row in rows.tolist() if row < self.sensor_count]

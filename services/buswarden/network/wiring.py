@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from buswarden.network.arrays import Flags, Floats, Ints, indices
-from buswarden.network.circuit import VOLTS, Circuit, Form, Mode, Position, Terminal, combine
+from buswarden.network.circuit import LIVE, VOLTS, Circuit, Form, Mode, Position, Terminal, combine
 from buswarden.network.rows import SUSPENDED, Conditions, Law, ModeLaw, Row, Switching
 
 # No contact is perfect: half a milliohm at 120 V goes undeclared.
@@ -13,6 +13,7 @@ _STRAY_OHMS_PER_VOLT = 4e-6
 _CONTACT_TOLERANCE = 0.25
 # Of the nominal voltage. Below it, a power says next to nothing of the current.
 _LEAST_SHARE = 0.5
+_LINE_LOSS_SHARE = 0.02
 
 
 class Measurement(Law):
@@ -81,18 +82,27 @@ class PowerFlow(Law):
     """By how much a port's power, as amperes at the nominal voltage, exceeds its volts times its amperes."""
 
     name, claim, rated, vagueness = "WATTS", "the power at {} is its voltage times its current", True, 1.0
+    settles_its_voltage = True
 
     def __init__(self, circuit: Circuit, rows: Ints, items: Sequence[Row]) -> None:
         super().__init__(circuit, rows, items)
         self._powers = indices(circuit.powers[item.location] for item in items)
         self._currents = indices(circuit.terminals[item.location].current for item in items)
         self._nominal = circuit.nominal[self.nodes]
+        with_ammeters = [
+            circuit.section[it.line] for it in circuit.terminals.values() if "I" in it.port.sensor_map
+        ]
+        self._unread_share = np.where(
+            np.isin(circuit.section[self.nodes], with_ammeters), 1 - LIVE, _LINE_LOSS_SHARE
+        )
 
     def evaluate(self, now: Conditions) -> tuple[Floats, Floats]:
         shares, power = now.state[self.nodes] / self._nominal, now.state[self._powers]
+        # With no voltmeter, watts still add up, but say little of the amperes.
+        unread, shares = np.isnan(shares), np.nan_to_num(shares, nan=1.0)
         amperes = power / np.maximum(shares, _LEAST_SHARE)
         # The row's form takes a watt for an ampere at the nominal voltage, and the value makes up the rest.
-        slack = now.voltage_error[self.nodes] * np.abs(amperes) + 1e-9
+        slack = np.where(unread, self._unread_share, now.voltage_error[self.nodes]) * np.abs(amperes) + 1e-9
         return amperes - power, np.where(shares > _LEAST_SHARE, slack, SUSPENDED)
 
     def slopes(self, place: int, state: Floats) -> dict[int, float]:
@@ -104,7 +114,7 @@ class Dead(Law):
     """Volts on a section with no supply. Every node has a row, and a section's first one stands for it."""
 
     name, claim, dimension = "DEAD", "the cut-off section at {} only discharges", VOLTS
-    rated, vagueness = True, 100.0
+    rated, vagueness, is_inequality = True, 100.0, True
 
     def holds(self, switching: Switching) -> Flags:
         return np.isin(self.nodes, switching.islands.first_nodes) & ~switching.islands.supplied

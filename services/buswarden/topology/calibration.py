@@ -19,7 +19,7 @@ from buswarden.topology.system import AnySystem
 
 VERSION = 1
 _MOST_SHOWN = 10
-HABITS = ("period", "delay", "lag", "hold", "report_step", "range", "magnitude")
+HABITS = ("period", "delay", "lag", "hold", "report_step", "range", "magnitude", "one_way", "derived")
 _UNMETERED = "UNMETERED"
 """The port that a bus bar gains for a draw that no ammeter sees."""
 
@@ -46,6 +46,8 @@ class SensorSettings(FilePart):
     report_step: NonNegative | None = None
     range: Range | None = None
     magnitude: bool | None = None
+    one_way: bool | None = None
+    derived: bool | None = None
 
     @field_validator("scale")
     @classmethod

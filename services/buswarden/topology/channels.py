@@ -27,6 +27,7 @@ _ORDINARY = {
 }
 CELL = "CELL"
 """The quantity of a series cell's voltmeter."""
+_USUAL_CELL_VOLTS = 4.0
 UNRATED_AMPERES = 1.0
 """Stands in for the current of a section with no rated load, until there are data."""
 
@@ -56,6 +57,8 @@ class Channel:
     range: tuple[float, float] | None = None
     no_value: tuple[float, ...] = ()
     magnitude: bool | None = None
+    one_way: bool | None = None
+    derived: bool | None = None
     colour: float = 0.0
     shared: float = 0.0
     assumed: frozenset[str] = frozenset()
@@ -76,6 +79,10 @@ class Channel:
         figures = {name: (size := getattr(self, name)) and size / abs(factor) for name in sizes}
         ends = [end / factor for end in self.range or ()]
         return replace(self, range=(min(ends), max(ends)) if ends else None, **figures)
+
+    def as_sent(self, value: float) -> float:
+        """One of diagnosis's own values, in physical units and with the sign that its owner sees."""
+        return value * self.factor * (1 if self.scale > 0 else -1)
 
     @property
     def is_electrical(self) -> bool:
@@ -124,12 +131,11 @@ def _cell_channels(
     unit: Unit, defaults: SensorDefaults, sections: Mapping[str, Section]
 ) -> Iterator[Channel]:
     """They are as accurate as other voltmeters, but are gauges: they read no node of the network."""
-    for number, cell in enumerate(unit.cells if unit.ports else (), 1):
+    for number, cell in enumerate((unit.cells or unit.cell_extremes or ()) if unit.ports else (), 1):
         sensor = Sensor(name=cell) if isinstance(cell, str) else cell
         whole = sections[f"{unit.id}.{next(iter(unit.ports))}"]
-        figures = _with_defaults(
-            _figures(sensor), "voltage", defaults, whole._replace(voltage=whole.voltage / len(unit.cells))
-        )
+        volts = whole.voltage / len(unit.cells) if unit.cells else min(whole.voltage, _USUAL_CELL_VOLTS)
+        figures = _with_defaults(_figures(sensor), "voltage", defaults, whole._replace(voltage=volts))
         name = sensor.name or f"{unit.id}.CELL{number}"
         yield Channel(name, unit.id, None, CELL, "gauge", gauge=Gauge(name=name), **figures)
 

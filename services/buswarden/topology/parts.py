@@ -95,6 +95,8 @@ class Unit(FilePart):
     """Watts by which a converter's loss may be off beyond `tolerance`: a figure, or one for each point."""
     voltage_tolerance: NonNegative | None = None
     """Relative bound on a converter's output voltage. Without it that voltage is a rating."""
+    voltage_range: tuple[Voltage, Voltage] | None = None
+    """A charger's set point moves between these. It may idle while the battery is above the lower."""
     start_delay: NonNegative = 0.0
     """Seconds from a converter's input going live to its output doing so."""
     bidirectional: bool = False
@@ -117,7 +119,13 @@ class Unit(FilePart):
     ocv: tuple[tuple[Annotated[float, Field(ge=0, le=1)], Number], ...] | None = None
     """A battery's curve: pairs of state of charge, from 0 to 1, and open-circuit volts."""
     cells: tuple[Name | Sensor, ...] = ()
-    """The voltmeters of a battery's series cells, which add up to its own voltage."""
+    """The voltmeters of the series cells of a battery or a fuel cell stack, which add up to its voltage."""
+    cell_extremes: tuple[Name | Sensor, Name | Sensor] | None = None
+    """In place of `cells`: the channels of its lowest and its highest cell."""
+    cell_tolerance: Positive | None = None
+    """Volts by which a healthy cell may stand from the others. By default 2% of its voltage."""
+    managed: bool = False
+    """Whether something that is not logged switches this battery's FETs, so that being off line is normal."""
     regulated: bool | None = None
     """Whether a battery stands behind a regulator, so that its terminals say nothing of its resistance."""
     energy: Positive | None = None
@@ -125,6 +133,13 @@ class Unit(FilePart):
     gauges: tuple[Gauge, ...] = ()
     monitor: dict[str, Any] | None = None
     """The spec of a unit monitor."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rate_a_charger(cls, given: Any) -> Any:
+        ends = given.get("voltage_range") if isinstance(given, dict) and "voltage" not in given else None
+        numbers = isinstance(ends, list | tuple) and ends and all(isinstance(it, int | float) for it in ends)
+        return given | {"voltage": max(ends, key=abs)} if numbers and ends else given
 
     @property
     def traits(self) -> Kind:
@@ -186,6 +201,8 @@ class Connection(FilePart):
     id: Name | None = None
     tolerance: NonNegative = 0.1
     """Relative bound on the resistance."""
+    max_heat: Positive = 10.0
+    """Watts of added heat from which a `line_resistance` is critical."""
     inductance: NonNegative | None = None
     element: str | int | None = None
     node1: str | int | None = None

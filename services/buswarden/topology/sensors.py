@@ -54,6 +54,8 @@ class Accuracy(Timing):
     """Codes, before `scale`, that mean no sample."""
     magnitude: bool | None = None
     """Whether it reads the size of a current or power without its sign."""
+    one_way: bool | None = None
+    """Whether a flow in the other direction reads zero."""
 
 
 class SensorDefaults(Timing):
@@ -71,6 +73,8 @@ class Sensor(Accuracy):
     """Multiplies what arrives: 0.001 for millivolts, -1 for a sensor wired the other way."""
     zero: Number = 0.0
     """A known offset, subtracted after `scale`."""
+    derived: bool | None = None
+    """Whether it is copied or computed from other channels, and so checks none of them."""
 
 
 class Gauge(Sensor):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import diags_array
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.filters.consistency import averaging_penalty
 from buswarden.network.arrays import Floats, Sparse, product
@@ -32,15 +32,15 @@ class Sensitivity:
         offsets = magnitude @ diags_array(accuracy.offset)
         allowance = np.maximum(offsets.max(axis=1).toarray().ravel(), more_offset) + slack
 
-        window = max(tuning.WINDOW_SAMPLES)
+        window = max(priors.WINDOW_SAMPLES)
         recent = _variance_of_mean(colour, window)
-        baseline = _variance_of_mean(colour, tuning.HISTORY_SAMPLES - window)
-        self.from_start: Floats = tolerance + more_offset + tuning.SHIFT_SIGMAS * noise * np.sqrt(recent)
+        baseline = _variance_of_mean(colour, priors.HISTORY_SAMPLES - window)
+        self.from_start: Floats = tolerance + more_offset + priors.SHIFT_SIGMAS * noise * np.sqrt(recent)
         self.learnt: Floats = np.minimum(
-            allowance + tuning.SHIFT_SIGMAS * noise * np.sqrt(recent + baseline), self.from_start
+            allowance + priors.SHIFT_SIGMAS * noise * np.sqrt(recent + baseline), self.from_start
         )
         self.sigma: Floats = np.sqrt(
-            noise**2 * _variance_of_mean(colour, tuning.FEWEST_SAMPLES) + allowance**2 / 3
+            noise**2 * _variance_of_mean(colour, priors.FEWEST_SAMPLES) + allowance**2 / 3
         )
         """One sigma of a shift at the moment when a clear fault is vetted."""
 

@@ -7,7 +7,7 @@ from buswarden.commissioning.analysis.sensitivity import Sensitivity
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.faults.base import FaultSignature
 from buswarden.diagnosis.findings import family
-from buswarden.diagnosis.tuning import SHIFT_SIGMAS
+from buswarden.diagnosis.priors import SHIFT_SIGMAS
 from buswarden.network.arrays import Flags, Floats, Ints, Sparse, components, sparse_from_dicts
 
 CLEAR = 10.0

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.detection.coverage import checked_lately
-from buswarden.diagnosis.detection.violations import claim
 from buswarden.diagnosis.estimation.excerpt import past_of_relations, spread_of_relations
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.findings import OpenFaults
+from buswarden.diagnosis.health.surprise import claim
 from buswarden.filters.consistency import consistency
 from buswarden.messages.state import Startup
 from buswarden.network.accuracy import Learnt, RowAccuracy
@@ -26,7 +26,7 @@ _DISAGREEING_SIGMAS, _WHITENESS_SIGMAS = 5.0, 3.0
 def learn_accuracy(scan: Scan) -> RowAccuracy:
     """Noise is judged over many relations at once, so that one noisy sensor is never learnt as normal."""
     samples, rest = divmod(scan.number + 1, scan.timebase.stride)
-    interval = _EARLY_INTERVAL_SAMPLES if samples <= tuning.HISTORY_SAMPLES else _LATER_INTERVAL_SAMPLES
+    interval = _EARLY_INTERVAL_SAMPLES if samples <= priors.HISTORY_SAMPLES else _LATER_INTERVAL_SAMPLES
     if scan.number and (rest or (samples > _EARLY_INTERVAL_SAMPLES and samples % interval)):
         return scan.accuracy
     rows, sensors, size = scan.rows, scan.rows.sensor_count, _size_of_currents(scan)
@@ -143,4 +143,4 @@ def _scale_and_colour(series: Floats, assumed: bool) -> tuple[float, float]:
     scale = median(steps) / 0.954 / np.sqrt(1 - colour)
     if assumed:
         return max(float(scale * (1 + 3 / np.sqrt(count))), 1.0), colour
-    return (float(scale) if scale * (1 - 3 / np.sqrt(count)) > tuning.NOISIER_RATIO else 1.0), colour
+    return (float(scale) if scale * (1 - 3 / np.sqrt(count)) > priors.NOISIER_RATIO else 1.0), colour

@@ -2,76 +2,76 @@
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.detection.witness import errors_of
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.telemetry.sampling import Sampled
-from buswarden.network.arrays import Flags, Floats, Ints, indices, median
+from buswarden.network.arrays import Flags, Floats
 from buswarden.network.rows import Rows
-
-_LIVELY_SHARE, _DISTINCT_SHARE = 0.5, 0.8
 
 
 class Clipping:
+    """A one-way meter is one whose range ends at zero."""
+
     def __init__(self, rows: Rows) -> None:
         ends = [channel.range or (-np.inf, np.inf) for channel in rows.channels]
         self.low, self.high = np.array(ends, dtype=float).reshape(-1, 2).T.copy()
         self._declared = np.isfinite(self.low)
         widths = np.where(self._declared, self.high - self.low, 0.0)
         self._rounding = np.array([channel.resolution / 2 for channel in rows.channels]) + 1e-6 * widths
-        self._any = bool(self._declared.any())
+        self._one_way = np.array([bool(channel.one_way) for channel in rows.channels], dtype=bool)
+        self._fine = ~self._declared & [not channel.is_coarse for channel in rows.channels]
+        self._least = np.array([it.offset + priors.MOVEMENT_SIGMAS * it.noise for it in rows.channels])
+        self._last, self._largest = np.full(len(ends), np.nan), np.zeros(len(ends))
+        self.at_an_end: Flags = np.zeros(len(ends), dtype=bool)
         self.shown = np.zeros(len(ends), dtype=bool)
         """Whether the others have put the truth beyond the end. Until then a reading may only be resting."""
-        self.undecided: set[int] = set()
-        """Sensors that have moved to an extreme and stopped, of which late meters have yet to tell."""
+        self._any = bool(self._declared.any() or self._one_way.any())
 
-    def clipped(self, earlier: Scan | None, sampled: Sampled, repeats: Ints | None) -> Flags | None:
-        """The sensors to do without. One stays in where the others put the truth inside its range.
+    def learn(self, sensor: int, end: float, is_upper: bool) -> None:
+        (self.high if is_upper else self.low)[sensor], self._any = end, True
 
-        `repeats` is how often each has given its present reading again, if any has.
-        """
-        readings, self.undecided = sampled.readings, set()
-        if earlier and repeats is not None:
-            self._learn(earlier, readings, repeats * ~np.isnan(sampled.new_readings()))
+    def clipped(self, earlier: Scan | None, sampled: Sampled, signs: Floats) -> Flags | None:
+        """The sensors to do without. One stays in where the others put the truth inside its range."""
+        readings, sizes = sampled.readings, np.abs(sampled.readings)
+        if earlier and (again := (sizes == self._largest) & self._fine).any():
+            self._find_ends(earlier, sampled, again & (sizes > self._least))
+        self._last, self._largest = readings, np.fmax(self._largest, sizes)
         if not self._any:
             return None
-        below, above = ~self._declared & (readings < self.low), ~self._declared & (readings > self.high)
-        self.low[below], self.high[above], self.shown[below | above] = -np.inf, np.inf, False
+        # The first clear reading of a one-way sensor shows which way that is.
+        self.low[self._one_way & (readings > self._least)] = self.high[
+            self._one_way & (readings < -self._least)
+        ] = 0.0
+        self._one_way &= ~(sizes > self._least)
+        self.low[~self._declared & (readings < self.low - self._least * (self.low == 0))] = -np.inf
+        self.high[~self._declared & (readings > self.high + self._least * (self.high == 0))] = np.inf
         # The last step to the end may be too small to be reported.
         near = self._rounding if sampled.slack is None else self._rounding + sampled.slack
-        side = 1 * (readings >= self.high - near) - 1 * (readings <= self.low + near)
+        side = 1 * ((readings >= self.high - near) | self._one_way) - 1 * (readings <= self.low + near)
+        self.at_an_end = side != 0
         if earlier and len(at_end := np.flatnonzero(side)):
-            errors, allowed = errors_of(earlier, readings, at_end, at_end)
-            inside = side[at_end] * errors
-            side[at_end[inside > allowed]], self.shown[at_end[inside < -allowed]] = 0, True
+            errors, allowed = errors_of(earlier, readings * signs, at_end, at_end)
+            inside = (side * signs)[at_end] * errors
+            (
+                side[at_end[(inside > allowed) & ~self._one_way[at_end]]],
+                self.shown[at_end[inside < -allowed]],
+            ) = 0, True
         return side != 0 if side.any() else None
 
-    def _learn(self, earlier: Scan, readings: Floats, repeats: Ints) -> None:
-        """A lively reading has stopped at its extreme. Either the others put the truth beyond it, or it
-        has just moved there and they do not contradict it: a sensor seldom freezes in mid-step."""
-        history, accuracy, has_moved = earlier.history, earlier.accuracy, {}
-        lately = (repeats > 0) & (repeats <= 1 + earlier.settling()) & earlier.config.wanted[: len(repeats)]
-        known = self._declared | (readings == self.low) | (readings == self.high)
-        for sensor in np.flatnonzero(lately & ~known).tolist():
-            value, past = readings[sensor], history.samples(history.slots(), indices([sensor]))[:, 0]
-            others, noise = past[~np.isnan(past) & (past != value)], accuracy.noise[sensor]
-            lively = len(others) >= tuning.BASELINE_SAMPLES and np.mean(np.diff(others) != 0) > _LIVELY_SHARE
-            # Many sensors rest at zero, and a range lies around zero or begins there.
-            away = abs(value) > accuracy.offset[sensor] + tuning.CONTRADICTED_SIGMAS * noise
-            if lively and away and (value > others.max() if value > 0 else value < others.min()):
-                moved = abs(value - median(others[-tuning.RECENT_SAMPLES :])) > tuning.MOVEMENT_SIGMAS * noise
-                # Nor does it freeze twice at one value, among readings that otherwise never recur.
-                came_back = np.count_nonzero(past == value) > repeats[sensor]
-                moved |= came_back and len(np.unique(others)) > _DISTINCT_SHARE * len(others)
-                if moved or repeats[sensor] == 1:
-                    has_moved[sensor] = moved
-        if has_moved:
-            sensors = indices(has_moved)
-            errors, allowed = errors_of(earlier, readings, sensors, sensors)
-            inside = np.sign(readings[sensors]) * errors
-            for sensor, by, most in zip(has_moved, inside, allowed, strict=True):
-                if by < (most if has_moved[sensor] else -most):
-                    (self.high if readings[sensor] > 0 else self.low)[sensor] = readings[sensor]
-                    self._any = True
-                elif has_moved[sensor] and repeats[sensor] <= earlier.settling():
-                    self.undecided.add(sensor)
+    def _find_ends(self, earlier: Scan, sampled: Sampled, again: Flags) -> None:
+        """Noise never gives one value twice, and a sensor seldom freezes at its largest, or in mid-step."""
+        readings, history = sampled.readings, earlier.history
+        came_back = readings != self._last
+        is_new = ~np.isnan(sampled.new_readings()) & (sampled.slack is None or sampled.slack == 0)
+        for sensor in np.flatnonzero(again & (came_back | is_new) & ~self.at_an_end).tolist():
+            past, value = np.abs(history.values[history.slots(), sensor]), readings[sensor]
+            others = past[past < abs(value)]
+            changes = others[1:][np.diff(others) != 0]
+            if came_back[sensor]:
+                shown = len(np.unique(changes)) >= (1 - priors.RIVAL_SHARE) * len(changes) > 0
+            else:
+                lively = len(changes) > max(len(others) / 2, priors.BASELINE_SAMPLES)
+                shown = lively and abs(value) > others.max() + self._least[sensor]
+            if shown:
+                self.learn(sensor, value, value > 0)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.estimation.excerpt import Excerpt, RowSums
+from buswarden.diagnosis import priors
+from buswarden.diagnosis.estimation.excerpt import Excerpt
+from buswarden.diagnosis.estimation.experience import Sums
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.network.arrays import column_medians
+from buswarden.diagnosis.health.expectation import Expectation
+from buswarden.network.arrays import column_medians, indices
 from buswarden.network.circuit import LIVE, Position
 from buswarden.network.wiring import Contact, Gap
 
@@ -35,7 +37,7 @@ def moved_odds(scan: Scan, switch: int, number: int) -> float:
     sensors = np.flatnonzero(
         np.isin(label[scan.rows.node[:count]], label[sides]) & scan.config.wanted[:count]
     )
-    span = scan.timebase.scans_for(tuning.FEWEST_SAMPLES) + 2 * scan.settling()
+    span = scan.timebase.scans_for(priors.FEWEST_SAMPLES) + 2 * scan.settling()
     before = column_medians(history.readings(history.slots(span, before=number), sensors))
     after = column_medians(history.readings(history.slots(since=number)[:span], sensors))
     jumps = np.abs(after - before) / scan.accuracy.noise[sensors]
@@ -49,13 +51,13 @@ def _broken(scan: Scan, row: int) -> float | None:
     """Log-odds that a law has failed in each of the last scans: 0 if it held, None if unknown."""
     if not scan.relations.can_check(row):
         return None
-    error = RowSums(scan.relations, scan.accuracy, [row])
-    excerpt = Excerpt(scan, error, latest=scan.timebase.scans_for(tuning.FEWEST_SAMPLES), watched=row)
-    excess = (np.abs(excerpt.sums) - excerpt.bound() - excerpt.slack)[~np.isnan(excerpt.sums)]
-    excess = excess[-tuning.FEWEST_SAMPLES :]
-    if len(excess) < tuning.FEWEST_SAMPLES:
+    error = Sums(scan.experience, scan.relations, indices([row]))
+    past = Excerpt(scan, error, latest=scan.timebase.scans_for(priors.FEWEST_SAMPLES), watched=row)
+    health = Expectation(past)
+    excess = ((np.abs(past.sums) - health.tolerance) / health.noise)[past.counts][-priors.FEWEST_SAMPLES :]
+    if len(excess) < priors.FEWEST_SAMPLES:
         return None
-    beyond, by_ratings = excess > tuning.OUTLIER_SIGMAS * error.noise[0], scan.rows.rated[error.columns].any()
+    beyond, by_ratings = excess > priors.OUTLIER_SIGMAS, health.rated.any()
     if beyond.all():
         return BY_RATINGS_ODDS if by_ratings else CERTAIN_ODDS
     return None if beyond.any() or by_ratings else 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.network.arrays import Flags, Floats, Ints, median
 from buswarden.network.network import Network
@@ -70,11 +70,11 @@ class RepeatTest:
         )
         due = same & _RUNS_EXAMINED[np.minimum(run, len(_RUNS_EXAMINED) - 1)] & scan.config.wanted[: len(run)]
         due &= ~exempt
-        if (heard := shortest < _NEVER).sum() > 1 and (shortest[heard] >= tuning.FEWEST_SAMPLES).all():
+        if (heard := shortest < _NEVER).sum() > 1 and (shortest[heard] >= priors.FEWEST_SAMPLES).all():
             odds = {row: self._surprise(scan, row, last_jump) for row in np.flatnonzero(due).tolist()}
             # Readings with no noise rest together whenever the loads do, and none of them is a surprise.
-            odds = {row: it for row, it in odds.items() if it < tuning.IMPOSSIBLE_REPEAT_ODDS / 3}
-            if len(set(self._unit_of[list(odds)])) > 1 and sum(odds.values()) < tuning.IMPOSSIBLE_REPEAT_ODDS:
+            odds = {row: it for row, it in odds.items() if it < priors.IMPOSSIBLE_REPEAT_ODDS / 3}
+            if len(set(self._unit_of[list(odds)])) > 1 and sum(odds.values()) < priors.IMPOSSIBLE_REPEAT_ODDS:
                 self.units = np.ones(self._unit_count, dtype=bool)
                 return []
         # In data with no noise everything rests at once.
@@ -89,12 +89,12 @@ class RepeatTest:
             if (
                 len(own) > 1
                 and 3 <= shortest[unit] < _NEVER
-                and sum(own.values()) < tuning.IMPOSSIBLE_REPEAT_ODDS
+                and sum(own.values()) < priors.IMPOSSIBLE_REPEAT_ODDS
             ):
                 self.units = np.zeros(self._unit_count, dtype=bool) if self.units is None else self.units
                 self.units[unit] = True
             else:
-                stuck += [row for row, odds in own.items() if odds < tuning.IMPOSSIBLE_REPEAT_ODDS]
+                stuck += [row for row, odds in own.items() if odds < priors.IMPOSSIBLE_REPEAT_ODDS]
         return [Repeat(row, float(self._last[row]), int(run[row])) for row in stuck]
 
     def _in_system(self, marked: Flags) -> Floats:
@@ -104,11 +104,15 @@ class RepeatTest:
     def _surprise(self, scan: Scan, row: int, last_jump: int) -> float:
         """Log of the chance that a healthy sensor repeats itself for so long."""
         history, run, coarse = scan.history, int(self.run[row]), self._coarse[row]
-        # Many sensors rest at zero.
-        if abs(self._last[row]) <= self._near_zero[row] * coarse:
+        past = history.samples(history.slots(), np.array([row]))[:, 0]
+        value = np.copysign(self._last[row], scan.values[row])
+        past, noise, assumed = past[~np.isnan(past)], scan.accuracy.noise[row], scan.rows.noise_assumed[row]
+        step = scan.rows.channels[row].resolution or np.diff(np.unique(past)).min(initial=np.inf)
+        # Many sensors rest at zero, and any may rest whose noise is not known to cross its steps.
+        if abs(value) <= self._near_zero[row] * (coarse or assumed) or step > noise * (
+            _VISIBLE_NOISE_SHARE if assumed else 2 * priors.FEWEST_SAMPLES
+        ):
             return 0.0
-        past, value = history.samples(history.slots(), np.array([row]))[:, 0], self._last[row]
-        past = past[~np.isnan(past)]
         latest = np.diff(past[: max(len(past) - run, 0)][-_COARSE_SAMPLES_BEFORE - 1 :])
         # A coarse sensor may go quiet when the load that made its noise does, but not while its level stays.
         lively_here = len(latest) == _COARSE_SAMPLES_BEFORE and np.mean(latest == 0) <= _LIVELY_SHARE
@@ -124,9 +128,9 @@ class RepeatTest:
         noiseless = not scan.rows.channels[row].noise and scan.accuracy.learnt.scale[row] == 1
         if noiseless or median(np.abs(np.diff(steps))) < _VISIBLE_NOISE_SHARE * scan.accuracy.noise[row]:
             return 0.0
-        # It has been at this very value before, and never beyond: the end of its range.
-        earlier = past[: max(len(past) - run - 1, 0)]
-        if not coarse and value in (earlier.min(), earlier.max()):
+        # It has never been beyond this value, which may be the end of its range.
+        known = scan.experience.rows[row]
+        if value >= max(past.max(), known["high"]) > 0 or value <= min(past.min(), known["low"]) < 0:
             return 0.0
         repeats = int((steps == 0).sum())
         shown = (repeats + 3 * min(repeats / 3 + coarse, 1)) / (len(steps) + 3)

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.network.arrays import Flags, Floats, Ints, columns_of, entries, product
 from buswarden.network.circuit import AMPERES
@@ -26,7 +26,11 @@ class Signs:
         drawn = [current for load in rows.circuit.consumers if len(load.draw) == 1 for current in load.draw]
         self._of_a_load = np.isin(rows.measured[: rows.sensor_count], drawn)
         self._far_end = _far_ends(rows)
-        self._sign, self.any_unsigned = np.ones(rows.sensor_count), bool(self.unsigned.any())
+        self.sign, self.any_unsigned = np.ones(rows.sensor_count), bool(self.unsigned.any())
+
+    def turn(self, sensor: int) -> None:
+        self.unsigned[sensor], self.any_unsigned = True, True
+        self.sign[sensor] *= -1
 
     def signed(self, earlier: Scan | None, readings: Floats) -> Floats:
         if earlier is None or not (self.any_unsigned or earlier.suspect_rows):
@@ -35,13 +39,13 @@ class Signs:
         wanted[: len(readings)] &= ~np.isnan(readings)
         relations = earlier.network.relations(wanted)
         # A load's current never turns, so its sign is settled once it has been seen to fit.
-        has_fitted = earlier.agreed[1, : len(readings)] < 1
+        has_fitted = earlier.experience.rows["proportional"][: len(readings)] < 1
         may_turn = ~(self._of_a_load & has_fitted)
         if self.any_unsigned:
-            self._sign, _ = _fitted(earlier, relations, readings, self._sign, self.unsigned & may_turn)
+            self.sign, _ = _fitted(earlier, relations, readings, self.sign, self.unsigned & may_turn)
         if earlier.suspect_rows:
             self._learn(earlier, relations, readings, may_turn)
-        return readings * self._sign
+        return readings * self.sign
 
     def _learn(self, earlier: Scan, relations: Relations, readings: Floats, may_turn: Flags) -> None:
         """Turning ammeters that have never read both ways makes everything around them fit."""
@@ -52,16 +56,16 @@ class Signs:
         self._possible[sensors[both_ways]] = False
         # One that has fitted can only have turned through zero, or by a jump.
         steady = np.fmin.reduce(np.abs(past)) > np.fmax.reduce(np.abs(past)) * _STEADY_SHARE
-        may_turn[sensors[steady & (earlier.agreed[1, sensors] < 1)]] = False
+        may_turn[sensors[steady & (earlier.experience.rows["proportional"][sensors] < 1)]] = False
         # Once some are known to have no sign, any current above the noise can show that of another.
         flowing = np.abs(readings) > (1.0 if self.any_unsigned else _FLOWING_SIGMAS) * noise
         free = may_turn & self._possible & flowing & ~self.unsigned
         if not earlier.suspect_rows.intersection(np.flatnonzero(free).tolist()):
             return
-        sign, fitting = _fitted(earlier, relations, readings, self._sign, free | (self.unsigned & may_turn))
-        turned = np.flatnonzero((sign != self._sign) & free)
+        sign, fitting = _fitted(earlier, relations, readings, self.sign, free | (self.unsigned & may_turn))
+        turned = np.flatnonzero((sign != self.sign) & free)
         # It must also mend the scan that raised the suspicion, or it fits by chance.
-        before = np.where(np.isnan(last := earlier.sampled.readings), readings, last * self._sign)
+        before = np.where(np.isnan(last := earlier.sampled.readings), readings, last * self.sign)
         fitting &= _fitted(earlier, relations, before, sign, self.unsigned)[1]
         turned = turned[[fitting[entries(relations.by_row, row)[0]].all() for row in turned.tolist()]]
         # A lone one that has not moved is wired backwards, or has a faulty neighbour.
@@ -70,13 +74,13 @@ class Signs:
         )
         moved = (
             np.fmax.reduce(np.abs(recent - readings[turned]), initial=0.0)
-            > tuning.MOVEMENT_SIGMAS * noise[turned]
+            > priors.MOVEMENT_SIGMAS * noise[turned]
         )
         if len(turned) and (len(turned) > 1 or self.any_unsigned or moved.all()):
             # The other end of its line would show that it has no sign only when the current turns.
             far = self._far_end[turned]
             self.unsigned[[*turned, *far[self._possible[far]]]], self.any_unsigned = True, True
-            self._sign = np.where(self.unsigned, sign, 1.0)
+            self.sign = np.where(self.unsigned, sign, 1.0)
 
 
 def _far_ends(rows: Rows) -> Ints:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.estimation.excerpt import RowSums
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.network.arrays import Floats, Ints
+from buswarden.network.arrays import Floats, Ints, product
 
 
 def errors_of(earlier: Scan, readings: Floats, sensors: Ints, without: Ints) -> tuple[Floats, Floats]:
@@ -17,10 +16,9 @@ def errors_of(earlier: Scan, readings: Floats, sensors: Ints, without: Ints) -> 
     wanted[:count] &= ~np.isnan(readings)
     wanted[sensors] = wanted[without] = False
     values[:count], relations = readings, earlier.network.relations(wanted)
-    sums = RowSums(relations, earlier.accuracy, sensors.tolist())
-    level = np.abs(
-        np.nan_to_num(np.where(sums.columns < count, values[sums.columns], earlier.level[sums.columns]))
-    )
-    bound = sums.magnitude @ (sums.offsets + sums.gains * level + earlier.slack[sums.columns])
-    errors = np.where(relations.fixed[sensors], sums.weights @ np.nan_to_num(values[sums.columns]), np.nan)
-    return errors, bound + tuning.CONTRADICTED_SIGMAS * sums.noise
+    sums = relations.errors[sensors]
+    accuracy, level, sizes = earlier.accuracy, earlier.level.copy(), abs(sums)
+    level[:count] = readings
+    bound = product(sizes, accuracy.offset + accuracy.gain * np.abs(np.nan_to_num(level)) + earlier.slack)
+    errors = np.where(relations.fixed[sensors], product(sums, np.nan_to_num(values)), np.nan)
+    return errors, bound + priors.CONTRADICTED_SIGMAS * np.sqrt(product(sizes.power(2), accuracy.noise**2))

@@ -37,7 +37,7 @@ class Discharge:
         unknown = np.full(nodes, np.nan), np.full(rows.sensor_count, np.nan)
         self._recent = deque([unknown], maxlen=timebase.scans_in(_MOVING_SECONDS))
         """The nodes' voltages, and the readings."""
-        self._last_move = np.zeros(nodes)
+        self._last_move, self._at_last_fall = np.zeros((2, nodes))
         self._timebase = timebase
         self._least_move = _MOVING_SHARE * self._circuit.nominal
         self._islands: Islands | None = None
@@ -56,7 +56,7 @@ class Discharge:
         circuit, clock, (before, read_before) = self._circuit, sampled.clock, self._recent[0]
         volts, slack = state[: circuit.node_count], slack.copy()
         self._recent.append((volts, sampled.readings))
-        moving = np.maximum(self._least_move, _MOVING_SIGMAS * accuracy.near[VOLTS])
+        moving = np.maximum(self._least_move, noise := _MOVING_SIGMAS * accuracy.near[VOLTS])
         last_move, self._last_move = self._last_move, volts - before
         unsteady = np.abs(self._last_move) > moving
         if np.count_nonzero(unsteady):
@@ -71,7 +71,12 @@ class Discharge:
             # Above its ceiling but falling: a switch closed unseen between two frames, and charged it.
             recharged = (volts[nodes] > ceiling) & (before[nodes] - volts[nodes] > moving[nodes])
             ceiling = np.where(recharged, before[nodes], ceiling)
-            self._deadline[dead] = deadline = np.where(recharged, clock + settle, self._deadline[dead])
+            # Large capacitors take longer, but no closed switch lets a voltage go on falling.
+            falling = np.abs(volts[nodes]) < (1 - _MOVING_SHARE) * self._at_last_fall[nodes] - noise[nodes]
+            self._at_last_fall[nodes] = np.where(falling, np.abs(volts[nodes]), self._at_last_fall[nodes])
+            self._deadline[dead] = deadline = np.where(
+                recharged | falling, clock + settle, self._deadline[dead]
+            )
             ceiling = np.where(clock >= deadline, np.minimum(ceiling, _SETTLED_SHARE * nominal), ceiling)
             self._lower_ceilings(slack, volts, ceiling)
             self._drained = bool((ceiling <= _DRAINED_SHARE * nominal).all())
@@ -101,6 +106,7 @@ class Discharge:
         """Each dead section is allowed its `ceiling` in this scan, and no more than it reads in the next."""
         nodes = self._first_nodes
         slack[self._dead_rows[nodes]] = ceiling + _ALLOWED_SHARE * self._circuit.nominal[nodes]
+        self._at_last_fall[nodes] = np.fmax(self._at_last_fall[nodes], np.abs(volts[nodes]))
         self._ceiling[self._dead] = np.fmin(
             ceiling, np.maximum(np.abs(volts[nodes]), _FASTEST_SHRINK * ceiling)
         )
@@ -115,6 +121,7 @@ class Discharge:
         settle = self._circuit.settle * (1 + islands.behind_converter)
         ceiling = np.minimum(self._ceiling[self._label], _JUST_CUT_OFF_SHARE * self._circuit.nominal)
         deadline = np.minimum(self._deadline[self._label], clock + settle)
+        self._at_last_fall[islands.supplied] = 0.0
         self._islands, self._label, self._drained = islands, islands.label, False
         self._ceiling, self._deadline = np.zeros(islands.count), np.full(islands.count, -np.inf)
         np.maximum.at(self._ceiling, self._label, np.where(islands.supplied, np.inf, ceiling))

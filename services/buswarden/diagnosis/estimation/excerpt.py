@@ -1,193 +1,134 @@
-"""A few sums of rows: what is known of them beforehand, and their recent past."""
+"""The recent past of a few sums of rows, and how much of each the timing of its samples may account for."""
 
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.estimation.history import BEFORE_ANY_SCAN, History
+from buswarden.diagnosis import priors
+from buswarden.diagnosis.estimation.experience import Sums
+from buswarden.diagnosis.estimation.history import BEFORE_ANY_SCAN
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.network.accuracy import RowAccuracy
-from buswarden.network.arrays import Flags, Floats, Ints, columns_of, entries, held_over_gaps
-from buswarden.network.relations import Relations
+from buswarden.network.arrays import Flags, Floats, Ints, held_over_gaps
+from buswarden.network.arrays import product as times
 from buswarden.network.rows import SUSPENDED
 
-# A smoothed reading's tail is followed for so many times its lateness.
-_REACH = 4
-# What noise alone adds between neighbouring samples, and over a long run of them.
-_NOISE_STEP_SIGMAS, _NOISE_RANGE_SIGMAS = 1.5, 4.0
-_RESTING_MARGIN, _MOST_UNSIGNED = 1.5, 4
-
-
-class RowSums:
-    """The errors of the `owners`. Tables have a line a sum, and a column for each row in `columns`."""
-
-    def __init__(self, relations: Relations, accuracy: RowAccuracy, owners: Sequence[int]) -> None:
-        self.owners = owners
-        self.columns = columns = columns_of(relations.errors, owners)
-        self.weights = weights = np.zeros((len(owners), len(columns)))
-        for line, owner in zip(weights, owners, strict=True):
-            rows, terms = entries(relations.errors, owner)
-            line[columns.searchsorted(rows)] = terms
-        self.magnitude = np.abs(weights)
-        self.offsets, self.gains = accuracy.offset[columns], accuracy.gain[columns]
-        self.wander: Floats = (self.magnitude * self.offsets).max(axis=1, initial=0.0)
-        """A change smaller than one sensor's own offset bound is no fault."""
-        loadings = np.hstack(
-            [weights * accuracy.own_noise[columns], weights @ accuracy.shared_noise[columns]]
-        )
-        self.covariance: Floats = loadings @ loadings.T
-        """Of the sums' noise in one scan."""
-        self.noise: Floats = np.maximum(np.sqrt(self.covariance.diagonal()), 1e-12)
-        variance = (weights * accuracy.noise[columns]) ** 2
-        self.colour: Floats = variance @ accuracy.colour[columns] / np.maximum(variance.sum(axis=1), 1e-300)
-        """Correlation of each sum's noise from one sample to the next."""
+_MOST_UNSIGNED = 4
 
 
 class Excerpt:
-    """Tables have a line a scan, oldest first, and a column for each of the sums or of their rows.
+    """Tables have a line a scan, oldest first, a column a sum, and where they have a third axis, its terms.
 
     A sample says where its quantity was when it was taken. At any other moment the truth lay between it
     and the samples that came next. So a sum is judged only once those have come, and only once for each
-    round of new samples.
+    new sample of its slowest sensor.
     """
 
-    def __init__(
-        self,
-        scan: Scan,
-        of: RowSums,
-        *,
-        latest: int | None = None,
-        history: History | None = None,
-        watched: int | Ints = -1,
-        late: Ints | None = None,
-    ) -> None:
-        """Rows that are `watched` need not have been in force for their past to count.
+    def __init__(self, scan: Scan, of: Sums, *, latest: int | None = None, watched: int | Ints = -1) -> None:
+        """Rows that are `watched` need not have been in force for their past to count."""
+        self.scan, self.of, history, terms = scan, of, scan.history, of.terms
+        self.is_sensor = terms < scan.rows.sensor_count
+        self.lateness, waited = self._lateness()
+        reach = priors.TAIL_RATIO * (int(self.lateness.max(initial=0)) + 1)
+        slots = history.slots(latest and latest + reach + scan.timebase.stride)
+        self.slots, self.times, self.scans = slots, history.times[slots], history.scans[slots]
+        self.values, slack, level = history.tables(slots, terms)
+        self.level = np.where(level == level, level, 0.0)
+        self.row_slack = np.where(slack < SUSPENDED, slack, 0.0)
+        self.since = np.where(np.isin(terms, watched), BEFORE_ANY_SCAN, scan.config.since[terms])
+        self.sums: Floats = np.einsum("tkf,kf->tk", self.values, of.weights)
+        self.claimed: Flags = ~np.isnan(self.sums) & (slack.max(axis=2, initial=0.0) < SUSPENDED)
+        """Whether the laws said that it is zero, if they were in force."""
+        self.held: Flags = self.claimed & (self.scans[:, None] >= self.since.max(axis=1))
+        self.held &= self.scans[:, None] <= scan.number - waited
+        """Whether it had to be zero, and the samples that may tell of the same moment have come."""
+        age = history.age[slots[:, None, None], terms]
+        slowest = age.sum(axis=0).argmax(axis=1)
+        self.is_new: Flags = age[:, np.arange(len(terms)), slowest] == 0
+        self.counts: Flags = self.held & self.is_new
 
-        `late` is tried in place of the rows' own lateness.
-        """
-        self.scan, self.of, self._is_sensor = scan, of, of.columns < scan.rows.sensor_count
-        self._late = scan.lateness(of.columns) * (history is None) if late is None else late
-        history, self.pending = history or scan.history, int(self._late.max(initial=0))
-        """For how many scans a sample is waited for, beyond its period."""
-        slots = history.slots(latest and latest + _REACH * self.pending + scan.timebase.stride - 1)
-        self.times, self.scans = history.times[slots], history.scans[slots]
-        self.values, self.row_slack, level = history.tables(slots, of.columns)
-        self.level = np.where(np.isnan(level), 0.0, level)
-        self._age = history.age[slots[:, None], of.columns]
-        self.is_prompt = not (self.pending or self._age.any())
-        self.slack = self._combined(self.row_slack)
-        absent = np.isnan(self.values)
-        self._since = np.where(
-            (of.columns[:, None] == watched).any(axis=1), BEFORE_ANY_SCAN, scan.config.since[of.columns]
-        )
-        unusable = absent | (self.scans[:, None] < self._since) | (self.row_slack >= SUSPENDED)
-        self.every_sum: Floats = np.where(absent, 0.0, self.values) @ of.weights.T
-        self.every_sum[absent @ of.magnitude.T > 0] = np.nan
-        self.sums = np.where(unusable @ of.magnitude.T > 0, np.nan, self.every_sum)
-        """NaN in scans where a sum did not have to be zero, or has nothing new to say yet."""
-        if not self.is_prompt:
-            self._keep_new_rounds()
-
-    def oldest_arrival(self, line: int) -> int:
-        """The scan since which every sample in this line has come."""
-        return int(self.scans[line] - self._age[line].max(initial=0))
-
-    def bound(self) -> Floats:
-        """The most that calibration and line tolerance can add to each sum."""
-        return np.asarray((self.of.offsets + self.of.gains * np.abs(self.level)) @ self.of.magnitude.T)
-
-    def skew(self) -> Floats:
+    def skew(self, lateness: Ints | None = None) -> Floats:
         """How much of each sum can be put down to its sensors not telling of the same instant.
 
         A real change moves at least two sensors of a relation at about the same time. A sensor fault
         moves one, and so earns no allowance.
         """
-        held, noise = held_over_gaps(self.values), self.scan.accuracy.noise[self.of.columns]
-        spread = _spread(held, 1)
-        own = np.where((spread > tuning.MOVEMENT_SIGMAS * noise) & self._is_sensor, spread, 0.0)
-        moves, reach = own, 1
-        if not self.is_prompt:
-            reach += _REACH * self.pending + int(self._age.max())
-            own = np.fmax(own, self._still_to_come(held, noise))
-            moves = np.fmax(_spread(held, reach) - _NOISE_RANGE_SIGMAS * noise, 0.0) * self._is_sensor
-            # A switch that has moved is a real change too.
-            switched = (self.scans[:, None] < self._since + reach) & ~self._is_sensor & (self._since > 0)
-            moves = np.where(switched, SUSPENDED, moves)
-        allowance, moving = own @ self.of.magnitude.T, np.flatnonzero(own.any(axis=1))
-        for at in np.flatnonzero(allowance.any(axis=0)).tolist():
-            terms = np.flatnonzero(self.of.magnitude[at])
-            sizes = np.sort(moves[moving[:, None], terms] * self.of.magnitude[at, terms], axis=1)
-            others = np.where(sizes[:, -1] > SUSPENDED / 1e6, np.inf, sizes[:, :-1].sum(axis=1))
-            allowance[moving, at] = np.minimum(allowance[moving, at], others)
-        unsigned = self.scan.sampled.unsigned
-        return np.asarray(allowance) if unsigned is None else self._with_other_signs(allowance, unsigned)
+        # To learn lateness, a sensor that was only taken to be faulty counts as having been heard.
+        switched = (self.since if lateness is None else np.where(self.is_sensor, 0, self.since)).max(axis=1)
+        lateness, skew = self.lateness if lateness is None else lateness, np.zeros(self.sums.shape)
+        weights = self.of.magnitude * self.is_sensor
+        readings = held_over_gaps(self.values.reshape(len(skew), -1)).reshape(self.values.shape) * weights
+        noise = priors.MOVEMENT_SIGMAS * self.scan.accuracy.noise[self.of.terms] * weights
+        moved = (np.fmax.reduce(readings) - np.fmin.reduce(readings) > noise).sum(axis=1)
+        switched[(switched <= 0) | (lateness == 0)] = BEFORE_ANY_SCAN
+        stirred = moved + (switched > self.scans[0] - priors.TAIL_RATIO * (lateness + 1)) > 1
+        for late in np.unique(lateness[stirred]).tolist():
+            at, tail = np.flatnonzero(stirred & (lateness == late)), priors.TAIL_RATIO * (late + 1)
+            coming = np.fmax(_range(readings[:, at], 1, late + 1) - noise[at] / 2, 0.0).sum(axis=2)
+            moves = np.fmax(_range(readings[:, at], tail, late + 1) - noise[at], 0.0)
+            # A switch that has moved is a real change too, and a sensor that was not heard may have moved.
+            others = np.where(self.scans[:, None] < switched[at] + tail, np.inf, moves.sum(2) - moves.max(2))
+            skew[:, at] = np.minimum(coming * (priors.LATE_MARGIN if late else 1.0), others)
+        return skew
 
-    def _with_other_signs(self, allowance: Floats, unsigned: Flags) -> Floats:
-        """A sum that would fit if a reading with no sign had the other one is excused in full."""
-        unsigned = np.append(unsigned, False)[np.minimum(self.of.columns, self.scan.rows.sensor_count)]
-        room = allowance + self.bound() + self.slack + tuning.OUTLIER_SIGMAS * self.of.noise
-        for at, weights in enumerate(self.of.weights * unsigned):
-            if 0 < len(terms := np.flatnonzero(weights)) <= _MOST_UNSIGNED:
-                turns = np.array(list(product((0.0, 2.0), repeat=len(terms))))
-                sums = self.every_sum[:, at, None] - (self.values[:, terms] * weights[terms]) @ turns.T
-                fits = np.abs(sums) < room[:, at, None]
-                allowance[:, at] = np.where(
-                    fits.any(axis=1) & ~fits[:, 0], np.abs(sums[:, 0]), allowance[:, at]
-                )
-        return allowance
+    def with_other_signs(self, room: Floats) -> Flags:
+        """Whether a sum would be within `room` if readings with no sign had the other one, and is not."""
+        fits, unsigned = np.zeros(self.sums.shape, dtype=bool), self.scan.sampled.unsigned
+        if unsigned is not None:
+            turnable = self.is_sensor & unsigned[self.of.terms * self.is_sensor] & (self.of.weights != 0)
+            for at in np.flatnonzero(turnable.any(axis=1)).tolist():
+                if len(terms := np.flatnonzero(turnable[at])) <= _MOST_UNSIGNED:
+                    turns = np.array(list(product((0.0, 2.0), repeat=len(terms))))
+                    parts = self.values[:, at, terms] * self.of.weights[at, terms]
+                    within = np.abs(self.sums[:, at, None] - parts @ turns.T) < room[:, at, None]
+                    fits[:, at] = within.any(axis=1) & ~within[:, 0]
+        return fits
 
-    def _still_to_come(self, held: Floats, noise: Floats) -> Floats:
-        """How far each reading is from the samples that may tell of the same moment as its scan."""
-        count, lines = len(held), np.arange(len(held))[:, None]
-        following = np.minimum.accumulate(np.where(self._age == 0, lines, count - 1)[::-1], axis=0)[::-1]
-        low = high = held
-        for ahead in range(self.pending + 1):
-            later = np.take_along_axis(
-                following, np.minimum(lines + np.minimum(ahead, self._late), count - 1), 0
-            )
-            coming = np.take_along_axis(held, later, 0)
-            low, high = np.fmin(low, coming), np.fmax(high, coming)
-        margin = np.where(self._late > 0, tuning.LATE_MARGIN, 1.0)
-        return np.asarray(np.fmax(high - low - _NOISE_STEP_SIGMAS * noise, 0.0) * margin * self._is_sensor)
-
-    def _keep_new_rounds(self) -> None:
-        arrived, first = self.scans[:, None] - self._age, int(self.scans[0])
-        slow = self._age.any(axis=0) | (self._late > 0)
-        for at in np.flatnonzero(self.of.magnitude @ slow).tolist():
-            terms, kept = np.flatnonzero(self.of.magnitude[at] * slow), list[int]()
-            usable = np.where(np.isnan(self.sums[:, at]), -1, np.arange(len(arrived)))
-            latest_usable, oldest = (
-                np.maximum.accumulate(usable).tolist(),
-                (arrived[:, terms].min(axis=1) - first).tolist(),
-            )
-            line = int((arrived[-1, terms] - self._late[terms]).min()) - first
-            while line >= 0 and (line := latest_usable[line]) >= 0:
-                kept.append(line)
-                line = oldest[line] - 1
-            sums, self.sums[:, at] = self.sums[kept, at], np.nan
-            self.sums[kept, at] = sums
-
-    def _combined(self, slack: Floats) -> Floats:
-        """Many readings that rest are not all at the same edge of their steps."""
-        resting, magnitude = slack * self._is_sensor, self.of.magnitude.T
-        likely = np.minimum(resting @ magnitude, _RESTING_MARGIN * np.sqrt(resting**2 @ magnitude**2))
-        return np.asarray((slack - resting) @ magnitude + likely)
-
-
-def _spread(table: Floats, reach: int) -> Floats:
-    """The range of each value over so many scans on either side."""
-    if not len(table):
-        return table
-    absent, size = np.isnan(table), 2 * reach + 1
-    highest = maximum_filter1d(np.where(absent, -np.inf, table), size, axis=0, mode="nearest")
-    return np.asarray(
-        np.maximum(
-            highest - minimum_filter1d(np.where(absent, np.inf, table), size, axis=0, mode="nearest"), 0
+    def _lateness(self) -> tuple[Ints, Ints]:
+        """By sum, in scans: how far its samples may trail each other, and how long they are waited for."""
+        scan, terms = self.scan, self.of.terms
+        system = scan.circuit.system[scan.rows.node[self.of.owners]]
+        declared = scan.declared_lateness(terms)
+        shown = scan.experience.relations["lateness"][self.of.slots]
+        shown = np.where(shown < 0, scan.experience.lateness[system], shown)
+        told = np.where(self.is_sensor, scan.sampled.timed[terms * self.is_sensor], True).all(axis=1)
+        unknown = np.isnan(shown) & ~told
+        known = np.maximum(declared.max(axis=1), np.nan_to_num(shown).round()).astype(np.intp)
+        if not unknown.any():
+            return known, known
+        wide = np.maximum(known, unknown * scan.timebase.unknown_lateness)
+        # Waiting delays every fault, so it needs some reason to think that the meters are not all prompt.
+        doubtful = (
+            scan.timebase.stride > 1 or scan.sampled.slack is not None or scan.number < priors.RECENT_SAMPLES
         )
+        doubtful = doubtful or scan.experience.relations["lateness"].max() >= 1
+        return wide, np.where(_is_changing(scan)[system], wide, known) if doubtful else known
+
+
+def _is_changing(scan: Scan) -> Flags:
+    """By system: whether several readings have just moved, as in a real change."""
+    count, scans = scan.rows.sensor_count, scan.timebase.unknown_lateness + scan.timebase.scans_to_vet
+    readings = scan.history.values[scan.history.slots(scans), :count]
+    steps = np.fmax.reduce(np.abs(np.diff(readings, axis=0)), initial=0.0)
+    moved = steps > 2 * priors.MOVEMENT_SIGMAS * scan.accuracy.noise[:count]
+    return np.bincount(scan.circuit.system[scan.rows.node[:count]], moved, scan.circuit.node_count) > 1
+
+
+def _range(table: Floats, back: int, ahead: int) -> Floats:
+    """Of each value over so many scans before and after."""
+    both = np.where(np.isnan(table), -np.inf, [table, -table])
+    size = back + ahead + 1
+    return np.asarray(
+        maximum_filter1d(both, size, axis=1, mode="nearest", origin=back - size // 2).sum(axis=0)
     )
+
+
+def past_of_relations(scan: Scan, which: Ints, scans: int, most_slack: float) -> Floats:
+    """The sums of a whole network, with NaN where they did not have to be zero. `which` are their places."""
+    matrix, slots = scan.relations.matrix[which], scan.history.slots(scans)
+    values, slack = scan.history.values[slots], scan.history.slack[slots]
+    values[(scan.history.scans[slots, None] < scan.config.since) | (slack > most_slack)] = np.nan
+    return times(matrix, values.T).T
 
 
 def spread_of_relations(scan: Scan, most: int) -> Ints:
@@ -196,12 +137,3 @@ def spread_of_relations(scan: Scan, most: int) -> Ints:
     order, counts = system.argsort(kind="stable"), np.bincount(system)
     place = np.arange(len(order)) - (counts.cumsum() - counts)[system[order]]
     return np.asarray(order[place % (counts[system[order]] // most + 1) == 0])
-
-
-def past_of_relations(scan: Scan, which: Ints, scans: int, most_slack: float) -> Floats:
-    """As `Excerpt.sums`, but sparse, so that it can hold a whole network. `which` are places of relations."""
-    matrix, slots = scan.relations.matrix[which], scan.history.slots(scans)
-    columns = np.unique(matrix.indices).astype(np.intp)
-    (values, slack, _), matrix = scan.history.tables(slots, columns), matrix[:, columns]
-    values[(scan.history.scans[slots, None] < scan.config.since[columns]) | (slack > most_slack)] = np.nan
-    return np.asarray((matrix @ values.T).T)

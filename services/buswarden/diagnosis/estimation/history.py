@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from buswarden.network.arrays import Floats, Ints, column_means
+from buswarden.network.arrays import Floats, Ints
 
 BEFORE_ANY_SCAN = -(10**9)
 
@@ -63,9 +63,4 @@ class History:
 
     def tables(self, slots: Ints, rows: Ints) -> Floats:
         """Values, slack and levels, each as `readings`."""
-        return self._tables[:, slots[:, None], rows]
-
-    def mean(self, slots: Ints) -> Floats:
-        """Mean values, greatest slack and mean levels."""
-        values, slack, level = self._tables[:, slots]
-        return np.array([column_means(values), slack.max(axis=0), column_means(level)])
+        return self._tables[:, slots.reshape(-1, *[1] * rows.ndim), rows]

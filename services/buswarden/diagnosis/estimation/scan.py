@@ -1,29 +1,27 @@
 """One diagnosed frame, with all that a test may ask of it and of the past."""
 
-from base64 import b64decode, b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.estimation.agreement_record import AgreementRecord
-from buswarden.diagnosis.estimation.configuration import Configuration
+from buswarden.diagnosis import priors
+from buswarden.diagnosis.estimation.configuration import Configuration, Correction
 from buswarden.diagnosis.estimation.discharge import Discharge
+from buswarden.diagnosis.estimation.experience import Experience
 from buswarden.diagnosis.estimation.history import History
 from buswarden.diagnosis.estimation.slow.states import SlowStates
 from buswarden.diagnosis.telemetry.sampling import Sampled
 from buswarden.diagnosis.telemetry.signals import Signals, SwitchReport
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.accuracy import RowAccuracy
-from buswarden.network.arrays import Flags, Floats, Ints, product
+from buswarden.network.arrays import Flags, Floats, Ints, median_of_three, product
 from buswarden.network.circuit import LIVE, Circuit
 from buswarden.network.network import Network
 from buswarden.network.relations import Relations
 from buswarden.network.rows import Conditions, Rows
 
-_CORRECTED_SHARE, _NOTED_SAMPLES = 0.15, 4
-_CHORD_STEPS, _SAVED_SAMPLES, _UNTRUSTED_SAMPLES = 3, 24, 8
+_CORRECTED_SHARE, _CHORD_STEPS = 0.15, 3
 
 
 class GaugeReport(NamedTuple):
@@ -52,9 +50,7 @@ class Scan(NamedTuple):
     state: Floats
     """From the pivots alone; NaN where unobservable."""
     history: History
-    long_means: History
-    agreed: Floats
-    """As `AgreementRecord.bounds`."""
+    experience: Experience
     suspect_rows: frozenset[int] = frozenset()
     """Those in relations that fail with no vetted fault to explain them yet."""
     gauges: Mapping[str, GaugeReport] = {}
@@ -88,11 +84,17 @@ class Scan(NamedTuple):
     def conditions(self) -> Conditions:
         return _conditions(self.clock, self.state, self.values, self.config, self.accuracy)
 
-    def lateness(self, rows: Ints) -> Ints:
-        """Scans by which each row may trail the truth. A switch's laws trail as its signals do."""
-        switches = [self.circuit.switch_index.get(self.rows[row].location, -1) for row in rows.tolist()]
-        of_sensors = np.append(self.sampled.late, 0)[np.minimum(rows, self.rows.sensor_count)]
-        return np.where(rows < self.rows.sensor_count, of_sensors, np.append(self.signals.late, 0)[switches])
+    def declared_lateness(self, rows: Ints) -> Ints:
+        """Scans by which each row is known to trail the truth. A switch's laws trail as its signals do."""
+        of_switches = np.append(self.signals.late, 0)[self.rows.switch_of[rows]]
+        is_sensor = rows < self.rows.sensor_count
+        return np.where(is_sensor, self.sampled.trailing[rows * is_sensor], of_switches)
+
+    def largest_level(self, row: int) -> float:
+        """In health, or in the scans that are kept. A lone spike does not count."""
+        recent = median_of_three(np.abs(self.history.level[self.history.slots(), row]))[1:-1]
+        known = self.experience.rows[row]
+        return float(np.fmax.reduce(recent, initial=max(known["high"], -known["low"], 0.0)))
 
     def settling(self) -> int:
         """Scans after a real change until every sample tells of it."""
@@ -124,9 +126,9 @@ class Scanner:
 
     def __init__(self, network: Network, timebase: Timebase) -> None:
         self._network, self._timebase, rows = network, timebase, network.rows
-        self.history = History(timebase.scans_for(tuning.HISTORY_SAMPLES), len(rows))
-        self._long_means = History(tuning.LONG_MEANS, len(rows))
-        self.agreement = AgreementRecord(len(rows))
+        self.history = History(timebase.scans_for(priors.HISTORY_SAMPLES), len(rows))
+        self.experience = Experience(network)
+        self._corrections: Sequence[Correction] = ()
         self._discharge = Discharge(rows, timebase)
         self._rated = [law for law in rows.laws.values() if law.rated]
         self._values = np.array([row.value for row in rows.items], dtype=float)
@@ -172,53 +174,16 @@ class Scanner:
                 slack[row] += (_CORRECTED_SHARE if proportional else 1.0) * abs(error)
             state = config.relations.state(values)
 
-        history, means = self.history, self._long_means
-        if history.depth < (depth := self._timebase.scans_for(tuning.HISTORY_SAMPLES)):
+        if (corrections := config.premises.corrections) != self._corrections:
+            for row in {it.row for it in (*corrections, *self._corrections)}:
+                self.experience.redescribe(row, sum(it.strength for it in corrections if it.row == row))
+            self._corrections = corrections
+        history = self.history
+        if history.depth < (depth := self._timebase.scans_for(priors.HISTORY_SAMPLES)):
             history.deepen(depth)
         history.push(sampled.number, sampled.time, values, slack, level, sampled.age)
-        if history.count % (span := self._timebase.scans_for(tuning.LONG_MEAN_SAMPLES)) == 0:
-            means.push(sampled.number - span + 1, sampled.time, *history.mean(history.slots(span)))
-        # Soon after the start, and then over each long mean.
-        if history.count % span == 0 or (history.count < span and history.count % _NOTED_SAMPLES == 0):
-            slots = history.slots(span if history.count >= span else _NOTED_SAMPLES)
-            seen = history.mean(slots)
-            seen[0, config.since > history.scans[slots[0]]] = np.nan
-            self.agreement.note(
-                config.relations, accuracy, seen, state, max(len(slots) // self._timebase.stride, 1)
-            )
-        frame = values, slack, level, state
-        return Scan(
-            network,
-            self._timebase,
-            sampled,
-            signals,
-            switches,
-            config,
-            accuracy,
-            *frame,
-            history,
-            means,
-            self.agreement.bounds,
-        )
-
-    def save(self, config: Configuration) -> str | None:
-        """Each row's mean value, slack and level, without the latest scans, which may hold a fault."""
-        averaged, wanted = map(
-            self._timebase.scans_for, (_SAVED_SAMPLES, _SAVED_SAMPLES + _UNTRUSTED_SAMPLES)
-        )
-        if len(slots := self.history.slots(wanted)) < wanted:
-            return None
-        means = self.history.mean(slots[:averaged])
-        means[0, ~config.relations.active | (config.since > self.history.scans[slots[0]])] = np.nan
-        return b64encode(np.vstack([means, self.agreement.bounds]).astype("<f8").tobytes()).decode()
-
-    def load(self, baseline: str) -> None:
-        """The means take the place of the scans from which they came."""
-        saved = np.frombuffer(b64decode(baseline), dtype="<f8").reshape(-1, len(self._values))
-        for number in range(-self._timebase.scans_for(_SAVED_SAMPLES), 0):
-            self.history.push(number, 0.0, saved[0], saved[1], saved[2])
-        # The first release kept no record of agreement. It ran, so what it did not blame had agreed.
-        self.agreement.bounds[:] = saved[3:] if len(saved) > 3 else 0.0
+        frame = values, slack, level, state, history, self.experience
+        return Scan(network, self._timebase, sampled, signals, switches, config, accuracy, *frame)
 
 
 def _conditions(

@@ -34,11 +34,11 @@ class SlowEstimator:
         self._all_due = -inf
 
     def update(self, scan: Scan, faults: OpenFaults) -> None:
-        states, due, blamed = self.states, self._bare, set[str]()
+        states, due, blamed = self.states, self._bare, dict[str, str]()
         for _, it in faults.vetted() if faults else ():
             kind, location = it.fault["kind"], it.fault["location"]
             if family(kind) == "sensor" or kind in _WEAR:
-                blamed.add(location)
+                blamed[location] = kind
             if kind in _WEAR and it.claimed_repaired:
                 self._renew(scan, location)
         if scan.clock >= self._all_due:
@@ -48,11 +48,11 @@ class SlowEstimator:
         if (
             self._solar
             and scan.number % self._stride == 0
-            and self._solar.look(scan, states.look_seconds, blamed)
+            and self._solar.look(scan, states.look_seconds, set(blamed))
         ):
             states.panels_at = scan.number
 
-    def _follow(self, scan: Scan, batteries: list[BatteryState], blamed: set[str]) -> None:
+    def _follow(self, scan: Scan, batteries: list[BatteryState], blamed: dict[str, str]) -> None:
         samples, wanted, channels = scan.sampled.samples, scan.config.wanted, scan.network.topology.channels
         readings = samples[scan.rows.channel_of]
         for battery in batteries:
@@ -67,7 +67,12 @@ class SlowEstimator:
                 nan if at is None or channels[at].name in blamed else samples.item(at)
                 for at in (battery.thermometer, battery.charge_gauge)
             ]
-            if battery.observe(Sample(scan.time, volts, amperes), *gauges, trusted=trusted):
+            # A bias leaves a change as it is.
+            smooth = all(
+                blamed.get(name, "sensor_bias") == "sensor_bias" or trusted
+                for name in battery.terminals.channels
+            )
+            if battery.observe(Sample(scan.time, volts, amperes), *gauges, trusted=trusted, smooth=smooth):
                 self.states.batteries_at = scan.number
 
     def _renew(self, scan: Scan, unit: str) -> None:

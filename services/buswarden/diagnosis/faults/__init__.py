@@ -1,13 +1,15 @@
 """The kinds of fault, one module each: prior, signature, sizes, recovery and wording."""
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.faults import (
+    battery_offline,
     battery_wear,
-    cell_imbalance,
+    cells,
     converter_efficiency,
     converter_failure,
     data_link,
     diode,
+    habits,
     leak,
     limit,
     line_resistance,
@@ -21,12 +23,14 @@ from buswarden.diagnosis.faults import (
     unexplained,
 )
 from buswarden.diagnosis.faults.base import FaultType
-from buswarden.diagnosis.faults.disturbance import Disturbance
+from buswarden.diagnosis.faults.disturbance import Course, Disturbance, Hypothesis
 from buswarden.diagnosis.findings import Explanation
 from buswarden.messages.events import FaultKind
 
 FAULT_TYPES: tuple[FaultType, ...] = (
     sensor.FaultySensor(),
+    habits.Saturation(),
+    habits.Magnitude(),
     leak.Leak(),
     switch.StuckOpen(),
     switch.StuckClosed(),
@@ -38,7 +42,8 @@ FAULT_TYPES: tuple[FaultType, ...] = (
     source_failure.SourceFailure(),
     source_degraded.SourceDegraded(),
     battery_wear.BatteryWear(),
-    cell_imbalance.CellImbalance(),
+    battery_offline.BatteryOffline(),
+    cells.CellFault(),
     load.LoadFailure(),
     load.LoadChange(),
     short_circuit.ShortCircuit(),
@@ -57,12 +62,16 @@ def type_of(kind: FaultKind) -> FaultType:
     return _BY_KIND.get(kind, _ONLY_REPORTED)
 
 
-def explain(seen: Disturbance, row: int, error: float, sigma: float) -> list[Explanation]:
-    """Everything that it can mean when this row is off."""
-    able = (fault for fault in FAULT_TYPES if issubclass(seen.rows[row].law, fault.breaks))
-    following = seen.in_proportion
-    error, odds = (
-        (following[row][0], 0.0) if row in following else (error, tuning.NOT_FOLLOWING_ODDS * bool(following))
-    )
+def explain(seen: Disturbance, hypothesis: Hypothesis, error: float, sigma: float) -> list[Explanation]:
+    """Everything that it can mean when a row is off on this course."""
+    (row, *others), course, seen = hypothesis.rows, hypothesis.course, seen.under(hypothesis)
+    if others:
+        return [sensor.of_shared_reference(seen, row, others, error, sigma)]
+    able = (it for it in FAULT_TYPES if issubclass(seen.rows[row].law, it.breaks) and course in it.courses)
+    # Only a sensor's error can swing both ways.
+    if row >= seen.rows.sensor_count and course is Course.ERRATIC and (seen.shape < -1 / 2).any():
+        able = (it for it in able if isinstance(it, unexplained.Unexplained | mismatch.Mismatch))
+    odds = priors.UNSTEADY_ODDS * (course.is_erratic or course is Course.RAMP) - hypothesis.cost
+    odds += seen.odds_of_draws(row, error)
     found = (explanation for fault in able for explanation in fault.explain(seen, row, error, sigma))
     return [explanation._replace(weight=explanation.weight + odds) for explanation in found]

@@ -1,25 +1,24 @@
 """What a kind of fault has to say for itself. The defaults suit one that breaks a law by a steady amount."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from math import isnan
 from typing import ClassVar, Protocol
 
-from buswarden.diagnosis.detection.row_error import RowError
-from buswarden.diagnosis.detection.violations import Onset
 from buswarden.diagnosis.estimation.configuration import Correction
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.disturbance import Disturbance
+from buswarden.diagnosis.faults.disturbance import Course, Disturbance
+from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Assessment, Explanation, OpenFaults
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.diagnosis.timebase import Timebase
-from buswarden.messages.events import FaultKind
+from buswarden.messages.events import Evidence, FaultKind
 from buswarden.network.circuit import Circuit, Position
 from buswarden.network.network import Network
 from buswarden.network.rows import Law, Rows
 
 NOT_LIVE, IDLE = "it is not live", "no current flows there"
-_SIZE_SAMPLES = 12
 
 
 class Check(Protocol):
@@ -56,6 +55,7 @@ class FaultType:
     critical: ClassVar[bool] = False
     breaks: ClassVar[tuple[type[Law], ...]] = ()
     """The laws in whose rows the filter bank looks for it."""
+    courses: ClassVar[Container[Course]] = (Course.STEP, Course.RAMP, Course.ERRATIC)
     follows_voltage: ClassVar[bool] = False
     position: ClassVar[Position | None] = None
     """Where it holds a switch."""
@@ -72,12 +72,17 @@ class FaultType:
         """Everywhere that it could be in this system."""
         return ()
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> "Watch":
-        """`episode` counts how often this row has failed lately. After a restart there is no `onset`."""
-        return Watch(self, explanation, onset)
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
+        return Watch(self, scan, explanation, onset)
+
+    def is_proportional(self, rows: Rows, explanation: Explanation) -> bool:
+        """Whether its error follows its row's level."""
+        return False
 
     def excitation(self, scan: Scan, explanation: Explanation) -> float:
         """What its error is proportional to in this scan."""
+        if self.is_proportional(scan.rows, explanation):
+            return 0.0 if isnan(level := float(scan.level[explanation.row or 0])) else level
         if explanation.row is None or not self.follows_voltage:
             return 1.0
         row, supplied = scan.rows[explanation.row], scan.config.islands.supplied
@@ -91,6 +96,10 @@ class FaultType:
 
     def resized(self, scan: Scan, explanation: Explanation, strength: float) -> Explanation:
         return explanation._replace(error=strength)
+
+    def extent(self, size: float, evidence: list[Evidence]) -> float:
+        """Its size, such that more is worse."""
+        return abs(size)
 
     def keeps_its_size(self, explanation: Explanation) -> bool:
         return False
@@ -110,7 +119,7 @@ class FaultType:
         """Whether its unit can no longer be counted on as a supply."""
         return False
 
-    def is_to_blame(self, circuit: Circuit, explanation: Explanation) -> bool:
+    def is_to_blame(self, scan: Scan, explanation: Explanation) -> bool:
         """Otherwise the model follows it, and nothing is published."""
         return True
 
@@ -130,35 +139,3 @@ class FaultType:
         return Explanation(
             self.kinds[0], seen.rows[row].location, seen.rows[row].unit, summary, size, weight, row, error
         )
-
-
-class Watch:
-    """The sequential filter on a vetted fault. It keeps `explanation` up to date, and sees the repair."""
-
-    def __init__(self, fault: FaultType, explanation: Explanation, onset: Onset | None) -> None:
-        self.fault, self.explanation = fault, explanation
-        self.error = RowError(explanation.row or 0, onset)
-        self._strengths: list[float] = []
-
-    def is_repaired(self, scan: Scan, claimed: bool) -> bool:
-        """Take this scan. When a repair is `claimed`, lack of evidence for the fault is enough."""
-        error = self.error
-        if not error.observe(scan):
-            return claimed
-        if not error.looks_healthy(error.samples[-1]):
-            self.resize(scan, error.samples[-1].error)
-            return False
-        return (claimed and error.is_quiet()) or error.has_recovered(
-            self.fault.expected_error(scan, self.explanation)
-        )
-
-    def excess(self) -> float | None:
-        """Sigmas by which the latest sample is beyond what is healthy."""
-        return self.error.excess()
-
-    def resize(self, scan: Scan, error: float) -> None:
-        if excitation := self.fault.excitation(scan, self.explanation):
-            self._strengths.append(error / excitation)
-        if len(self._strengths) >= _SIZE_SAMPLES:
-            strength, self._strengths = sorted(self._strengths)[_SIZE_SAMPLES // 2], []
-            self.explanation = self.fault.resized(scan, self.explanation, strength)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.findings import (
     NOTHING,
@@ -84,7 +84,7 @@ class CollapseCheck:
         if (np.abs(before) > 2 * np.abs(now) + flowing_amperes)[ammeters].any():
             return [failure]
         odds = _LONE_SENSOR_ODDS + _FURTHER_SENSOR_ODDS * (int(voltmeters.sum()) - 1)
-        odds += tuning.ZERO_ODDS * (voltmeters.sum() > 1 and not now[voltmeters].any())
+        odds += priors.ZERO_ODDS * (voltmeters.sum() > 1 and not now[voltmeters].any())
         alone = f"{rows[meter].location} reads {volts} V, and there is no current to confirm it"
         return [failure, Explanation("sensor_bias", rows[meter].location, unit.id, alone, None, float(odds))]
 

@@ -2,10 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from math import hypot, sqrt
-from statistics import fmean
+from statistics import fmean, stdev
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.estimation.slow.battery import BatteryState, Sample
 from buswarden.diagnosis.findings import (
@@ -18,10 +19,11 @@ from buswarden.diagnosis.findings import (
     observed,
 )
 from buswarden.equipment.battery import is_described, is_followed, is_regulated
+from buswarden.network.arrays import entries
 from buswarden.topology import Topology
 
 CHECK, _PATIENCE = "battery meters", Patience(vet=1, clear=1)
-_SIDE_SAMPLES = tuning.FEWEST_SAMPLES + 1
+_SIDE_SAMPLES = priors.FEWEST_SAMPLES + 1
 _JUMP_SIGMAS, _LEAST_SHARE = 6.0, 0.005
 _STILL_SHARE = 0.25
 """Of a jump: what may move before it, after it, and in the other meter."""
@@ -59,13 +61,44 @@ class _MeterCheck:
             if battery.unit.id not in self._units:
                 continue
             unit, found = battery.unit.id, self._jump(scan, battery)
-            if found and unit not in mine:
+            was_noisy = unit in mine and mine[unit].finding.leader.kind == "sensor_noise"
+            if noisy := self._noise(scan, battery, was_noisy):
+                present[unit] = noisy
+            elif was_noisy:
+                healed |= {unit} if len(self._recent[unit]) == 2 * _SIDE_SAMPLES else set()
+            elif found and unit not in mine:
                 self._jumps[unit], present[unit] = _Jump(found, battery.steps.count, battery.ohms), found
             elif found and _undoes(found, mine[unit].finding):
                 healed.add(unit)
-            elif unit in mine and (jump := self._jumps.get(unit)) and (told := _told_apart(battery, jump)):
-                present[unit] = told
+            elif unit in mine and (jump := self._jumps.get(unit)) and (apart := _told_apart(battery, jump)):
+                present[unit] = apart
+        # The network's own account of a meter needs no second.
+        told = {it.fault["location"] for _, it in faults.vetted(other_than=CHECK)} if present else set()
+        present = {unit: it for unit, it in present.items() if it.leader.location not in told}
         return Assessment(CHECK, _PATIENCE, present, (), mine.keys() - healed)
+
+    def _noise(self, scan: Scan, battery: BatteryState, standing: bool) -> Finding | None:
+        """The voltage goes to and fro by far more than any likely resistance makes of the current."""
+        unit, row, recent = battery.unit.id, battery.terminals.rows[0], self._recent[battery.unit.id]
+        if len(recent) < 2 * _SIDE_SAMPLES or row < 0 or not scan.config.wanted[row]:
+            return None
+        least = max(_JUMP_SIGMAS * battery.terminals.voltmeter.noise, _LEAST_SHARE * recent[-1].volts)
+        most_ohms = _MOST_RISE_RATIO * battery.ohms
+        steps = [abs(b.volts - a.volts) - most_ohms * abs(b.amperes - a.amperes) for a, b in pairwise(recent)]
+        turns = sum(
+            (c.volts - b.volts) * (b.volts - a.volts) < 0 for (a, b), (_, c) in pairwise(pairwise(recent))
+        )
+        if (
+            sum(step > least for step in steps) < (1 if standing else _SIDE_SAMPLES)
+            or turns < 2
+            or not battery.ohms_when_new()
+        ):
+            return None
+        name, sigma = scan.rows[row].location, stdev(it.volts for it in recent)
+        summary = f"{name} has {figure(sigma)} V of noise, which the current of {unit} does not explain"
+        return _finding(
+            battery, [Explanation("sensor_noise", name, unit, summary, sigma)], scan.time, sigma, least
+        )
 
     def _jump(self, scan: Scan, battery: BatteryState) -> Finding | None:
         recent, now = (
@@ -96,9 +129,20 @@ class _MeterCheck:
             it.volts for it in samples[:_SIDE_SAMPLES]
         )
         explanations = _explanations(scan, battery, volts, jump)
-        claim = f"Failed the check that the voltage of {battery.unit.id} follows from its current"
-        evidence = observed(claim, meters.channels, jump, least)
-        return Finding(explanations, samples[_SIDE_SAMPLES].time, [evidence]) if explanations else None
+        return (
+            _finding(battery, explanations, samples[_SIDE_SAMPLES].time, jump, least)
+            if explanations
+            else None
+        )
+
+
+def _finding(
+    battery: BatteryState, explanations: list[Explanation], time: float, size: float, least: float
+) -> Finding:
+    claim = f"Failed the check that the voltage of {battery.unit.id} follows from its current"
+    return Finding(
+        explanations, time, [observed(claim, battery.terminals.channels, size, least)], yields=True
+    )
 
 
 def _explanations(scan: Scan, battery: BatteryState, volts: float, jump: float) -> list[Explanation]:
@@ -110,7 +154,7 @@ def _explanations(scan: Scan, battery: BatteryState, volts: float, jump: float) 
         row, error, symbol, other = ammeter, (jump - volts) / ohms, "A", "voltage"
     else:
         return []
-    if row < 0 or not scan.config.wanted[row] or scan.relations.checked[row]:
+    if row < 0 or not scan.config.wanted[row] or _is_checked_exactly(scan, row):
         return []
     name = scan.rows[row].location
     summary = f"{name} jumped by {figure(error)} {symbol}, and the {other} of {unit} did not change with it"
@@ -121,6 +165,14 @@ def _explanations(scan: Scan, battery: BatteryState, volts: float, jump: float) 
         summary = f"The internal resistance of {unit} jumped from {figure(ohms)} Ω to {figure(risen)} Ω"
         found.append(Explanation("battery_resistance", unit, unit, summary, risen, _RESISTANCE_ODDS))
     return found
+
+
+def _is_checked_exactly(scan: Scan, row: int) -> bool:
+    """A relation that rests on a rating may be too vague to show the jump."""
+    relations = (
+        entries(scan.relations.matrix, it)[0] for it in entries(scan.relations.by_row, row)[0].tolist()
+    )
+    return any(not scan.rows.rated[terms].any() for terms in relations)
 
 
 def _undoes(new: Finding, old: Finding) -> bool:
@@ -137,7 +189,7 @@ def _told_apart(battery: BatteryState, jump: _Jump) -> Finding | None:
     (meter, resistance), since = jump.finding.explanations, battery.steps.count - jump.steps
     between = (jump.ohms + (resistance.size or 0.0)) / 2
     votes = sum(1 if ohms > between else -1 for ohms in battery.steps.recent[-since:])
-    if votes <= -tuning.FEWEST_SAMPLES:
+    if votes <= -priors.FEWEST_SAMPLES:
         return jump.finding._replace(explanations=[meter])
     return jump.finding._replace(
         explanations=[meter, resistance._replace(weight=_RESISTANCE_ODDS + 2 * votes)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import exp, isnan
 from statistics import median
 
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.estimation.slow.battery import BatteryState
@@ -22,7 +23,7 @@ from buswarden.diagnosis.findings import (
 )
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.equipment.battery import is_followed, is_regulated
-from buswarden.messages.events import FaultKind
+from buswarden.messages.events import Evidence, FaultKind
 from buswarden.network.network import Network
 
 _CHECK, _PATIENCE = "battery wear", Patience(vet=1, clear=1)
@@ -40,6 +41,9 @@ class BatteryWear(FaultType):
 
     def check(self, network: Network, timebase: Timebase) -> Check | None:
         return _WearCheck() if any(map(is_followed, network.topology.units)) else None
+
+    def extent(self, size: float, evidence: list[Evidence]) -> float:
+        return abs(size - (evidence[0]["threshold"] or 0.0)) + size / priors.RECENT_SAMPLES
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
         for unit in point.circuit.switchable:

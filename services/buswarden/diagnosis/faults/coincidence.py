@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.equipment.converter import PowerBalance, converters_of
 from buswarden.network.arrays import (
@@ -27,7 +27,7 @@ from buswarden.topology.parts import Load
 # How well a rating says how a load follows its voltage, or a supply its current; and the most that a supply
 # with no `droop` is taken to sag at its section's current.
 _RATING_SHARE, _UNDECLARED_DROOP_SHARE = 0.5, 0.01
-_NOISE_SIGMAS = 1.5
+_NOISE_SIGMAS, _OFTEN_SHARE = 1.5, 0.8
 _CONSTANT_POWER = Load(power=1.0)
 
 
@@ -39,9 +39,9 @@ class Coincidence:
         scan: Scan,
         relations: Relations,
         violated: Ints,
-        tables: Callable[[Ints], tuple[Floats, Floats]],
+        tables: Callable[[Ints], tuple[Floats, Floats, Floats]],
     ) -> None:
-        """`tables` gives the values of some rows before the onset and since."""
+        """`tables` gives the values of some rows long before the onset, just before, and since."""
         circuit, label = scan.circuit, scan.config.islands.label
         islands = set(label[scan.rows.node[violated]].tolist())
         drawing = (*circuit.consumers, *_converter_inputs(scan, relations, violated))
@@ -74,13 +74,17 @@ class Coincidence:
         touched = product(abs(sums), np.isin(np.arange(len(scan.rows)), violated).astype(float)) > 0
         self._rows = np.unique(sums.indices).astype(np.intp)
         self._weights: Floats = sums[:, self._rows].toarray()
-        before, since = tables(self._rows)
+        past, before, since = tables(self._rows)
         earlier = np.nan_to_num(column_medians(before))
         change = np.nan_to_num(column_medians(since) - column_medians(before))
         samples = 1.5 * (1 / max(len(before), 1) + 1 / len(since))
         # A load that ripples moves by more than its sensors' noise, and that is no coincidence.
         ripple = np.nan_to_num(column_means((np.nan_to_num(before - earlier) @ self._weights.T) ** 2))
         variance = samples * np.maximum(self._weights**2 @ scan.accuracy.noise[self._rows] ** 2, ripple)
+        # So does one that is often changing.
+        span = min(len(before), len(past) - 1)
+        moves = np.nan_to_num(past[span:] - past[: len(past) - span]) @ self._weights.T
+        variance = np.maximum(variance, np.quantile(moves**2, _OFTEN_SHARE, axis=0) / _NOISE_SIGMAS**2 / 2)
         self._variance, (volts, amperes) = variance.reshape(2, -1), (self._weights @ earlier).reshape(2, -1)
         self._known = ~unknown.reshape(2, -1)
         self._is_supply = np.isin(np.arange(len(nodes)), np.arange(len(units)) + len(loads))
@@ -117,13 +121,13 @@ class Coincidence:
         own = error * self._weights[:, self._rows == row].sum(axis=1)
         leak = error * (self._is_total & (self._island == leaking))
         costs = self._costs(self._changes - own, leak, own) - self._anyway
-        return -min(float(np.maximum(costs, 0.0)[self._counts].sum()), tuning.COINCIDENCE_ODDS)
+        return -min(float(np.maximum(costs, 0.0)[self._counts].sum()), priors.COINCIDENCE_ODDS)
 
     def _costs(self, changes: Floats, leak: Floats | float, errors: Floats) -> Floats:
         """By pair. The `errors` taken out of the changes are known no better than the fault fits."""
         volts, amperes = changes.reshape(2, -1)
         volts, amperes = volts * self._known[0], amperes - leak
-        variances = self._variance + ((3 * tuning.MODEL_ERROR_SHARE * errors) ** 2).reshape(2, -1)
+        variances = self._variance + ((3 * priors.MODEL_ERROR_SHARE * errors) ** 2).reshape(2, -1)
         cause, effect = np.where(self._is_supply, (amperes, volts), (volts, amperes))
         of_cause, of_effect = np.where(self._is_supply, variances[::-1], variances)
         variance = of_effect + self._slope**2 * of_cause + (self._slope_sigma * cause) ** 2 + 1e-30
@@ -131,7 +135,7 @@ class Coincidence:
         # A source at its limit, like a solar array or a charger, holds its current instead.
         held = amperes**2 / (variances[1] + (self._siemens * volts) ** 2 + 1e-30)
         squares = np.where(self._may_hold_current, np.minimum(squares, held), squares)
-        return np.asarray(np.clip((squares - _NOISE_SIGMAS**2) / 2, 0.0, tuning.COINCIDENCE_ODDS))
+        return np.asarray(np.clip((squares - _NOISE_SIGMAS**2) / 2, 0.0, priors.COINCIDENCE_ODDS))
 
 
 def _converter_inputs(scan: Scan, relations: Relations, violated: Ints) -> list[Consumer]:

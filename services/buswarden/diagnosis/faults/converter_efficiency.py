@@ -3,27 +3,23 @@
 from collections.abc import Iterator
 from math import inf
 
-import numpy as np
-
-from buswarden.diagnosis.detection.violations import Onset
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import IDLE, FaultSignature, FaultType, Watch
-from buswarden.diagnosis.faults.disturbance import Disturbance
+from buswarden.diagnosis.faults.base import IDLE, FaultSignature, FaultType
+from buswarden.diagnosis.faults.disturbance import Course, Disturbance
 from buswarden.diagnosis.findings import Explanation
 from buswarden.equipment.converter import PowerBalance, converters_of, variables_of
-from buswarden.filters.unscented import UnscentedFilter
-from buswarden.network.arrays import Floats
+from buswarden.messages.events import Evidence
+from buswarden.network.rows import Rows
 
 _PRIOR_ODDS = -0.3
-# Of the efficiency.
-_FIRST_SIGMA, _WANDER_A_SAMPLE, _LEAST = 0.03, 0.002, 0.02
 
 
 class LostEfficiency(FaultType):
     """Its size is the efficiency that is left."""
 
     kinds, breaks = ("converter_efficiency",), (PowerBalance,)
+    courses = Course.PROPORTIONAL, Course.STANDING, Course.STEP, Course.RAMP
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         unit = seen.rows[row].unit
@@ -43,10 +39,26 @@ class LostEfficiency(FaultType):
                 _PRIOR_ODDS + seen.as_predicted(row, error),
                 _wasteful(unit, efficiency),
                 efficiency,
-            )
+            )._replace(strength=error / (taken.now or inf))
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
-        return _EfficiencyWatch(self, explanation, onset)
+    def is_proportional(self, rows: Rows, explanation: Explanation) -> bool:
+        return bool(explanation.strength)
+
+    def strength(self, scan: Scan, explanation: Explanation) -> float:
+        return explanation.strength or explanation.error
+
+    def resized(self, scan: Scan, explanation: Explanation, strength: float) -> Explanation:
+        """The strength is the share of its intake that is wasted; backwards, of its delivery."""
+        if not (old := explanation.strength) or explanation.size is None or max(old, strength) >= 1:
+            return explanation
+        ratio = (1 - strength) / (1 - old)
+        efficiency = explanation.size * (ratio if old > 0 else 1 / ratio)
+        return explanation._replace(
+            size=efficiency, strength=strength, summary=_wasteful(explanation.unit, efficiency)
+        )
+
+    def extent(self, size: float, evidence: list[Evidence]) -> float:
+        return 1 - size
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
         return (self._signature(point, unit.id) for unit in converters_of(point.circuit))
@@ -69,34 +81,6 @@ class LostEfficiency(FaultType):
         return FaultSignature(
             self.kinds[0], unit, {row: -out_of_input}, inf, "efficiency", lambda more: now / (1 + more)
         )
-
-
-class _EfficiencyWatch(Watch):
-    """An unscented Kalman filter of input volts, output volts, output amperes and efficiency.
-
-    The first three may jump, so they start afresh from the readings in each scan. Only the
-    efficiency is carried on, and the input current is what corrects it.
-    """
-
-    _variance = _FIRST_SIGMA**2
-
-    def resize(self, scan: Scan, error: float) -> None:
-        old, variables = self.explanation, variables_of(scan.circuit, self.explanation.unit)
-        state, noise = scan.state[variables], scan.accuracy.typical[variables] ** 2
-        if not np.isfinite(state).all() or (old.size or 0.0) < _LEAST:
-            super().resize(scan, error)
-            return
-        variances = np.diag([*noise[:3], self._variance + _WANDER_A_SAMPLE**2])
-        tracker = UnscentedFilter(np.array([*state[:3], old.size]), variances)
-        tracker.update(-state[3:], np.diag(noise[3:]), _input_current)
-        efficiency, self._variance = float(tracker.state[-1]), float(tracker.covariance[-1, -1])
-        self.explanation = old._replace(size=efficiency, error=error, summary=_wasteful(old.unit, efficiency))
-
-
-def _input_current(state: Floats) -> Floats:
-    volts_in, volts_out, amperes_out, efficiency = state
-    loss = efficiency if amperes_out < 0 else 1 / max(efficiency, 1e-9)
-    return np.array([volts_out * amperes_out * loss / max(volts_in, 1e-9)])
 
 
 def _wasteful(unit: str, efficiency: float) -> str:

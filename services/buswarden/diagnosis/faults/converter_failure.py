@@ -1,6 +1,7 @@
 """A converter has what it needs and gives nothing, or does not hold the voltage that it must."""
 
 from collections.abc import Iterator
+from math import inf
 
 import numpy as np
 
@@ -20,14 +21,24 @@ from buswarden.diagnosis.findings import (
     observed,
 )
 from buswarden.diagnosis.timebase import Timebase
-from buswarden.equipment.converter import ConverterModes, OutputVoltage, converters_of, variables_of
+from buswarden.equipment.converter import (
+    ConverterModes,
+    OutputVoltage,
+    batteries_charged_by,
+    converters_of,
+    variables_of,
+)
+from buswarden.equipment.source import is_solar
 from buswarden.network.circuit import LIVE, Circuit
 from buswarden.network.network import Network
 from buswarden.network.wiring import Contact
+from buswarden.topology.parts import Unit
 
 _CHECK = "converter"
 # Of the nominal voltage, the rated one, and the one that it used to hold.
 _SOUND_INPUT_SHARE, _SAGGING_SHARE, _BELOW_ITS_OWN_SHARE = 0.85, 0.96, 0.98
+_DAWN_SECONDS = 3600.0
+"""A panel shows its voltage for so long before it has power to give."""
 _SHORTED_SHARE, _SHORT_ODDS = 0.03, -2.5
 _IDLE_SIGMAS, _GIVING_SIGMAS = 4.0, 8.0
 _UNSEEN_SWITCH_ODDS, _SEEN_SWITCH_ODDS = -1.5, -4.0
@@ -51,20 +62,54 @@ class ConverterFailure(OffSetPoint):
             )
 
 
+class _Charger:
+    """It idles while its battery comes down to a lower set point, and while its source is dark."""
+
+    def __init__(self, circuit: Circuit, unit: Unit) -> None:
+        self._unit, self._batteries = unit, [it.id for it in batteries_charged_by(circuit, unit)]
+        section = circuit.section[circuit.input_of(unit).bus]
+        feeds = [
+            it
+            for it in circuit.switchable
+            if it.ports and circuit.section[circuit.outputs_of(it)[0].bus] == section
+        ]
+        # A solar source is judged against its group or the light, which blames the charger if need be.
+        firm = any(it.traits.stores or it.inlet or it.tolerance is not None for it in feeds)
+        self._wait = 0.0 if firm else inf if any(map(is_solar, feeds)) else _DAWN_SECONDS
+        self._since = inf
+
+    def is_overdue(self, scan: Scan, volts: float, idle: bool) -> bool:
+        charges = [it.charge() for it in scan.slow.batteries if it.unit.id in self._batteries]
+        has_room = any(charge and charge[0] + 2 * charge[1] < _SOUND_INPUT_SHARE for charge in charges)
+        ends = self._unit.voltage_range
+        low = (
+            abs(ends[0]) * _BELOW_ITS_OWN_SHARE
+            if ends
+            else self._unit.set_point * (_SAGGING_SHARE if has_room else _SOUND_INPUT_SHARE)
+        )
+        self._since = min(self._since, scan.clock) if idle and volts < low else inf
+        return scan.clock - self._since >= self._wait
+
+
 class _OutputCheck:
     """Its output has collapsed, or something else holds it well below where the converter used to."""
 
     def __init__(self, circuit: Circuit, timebase: Timebase) -> None:
         units = converters_of(circuit)
         self._names, self._modes = np.array([unit.id for unit in units]), ConverterModes(circuit, units)
-        self._sagging = np.array([_SAGGING_SHARE * unit.set_point for unit in units])
+        self._sagging = _SAGGING_SHARE * np.array([unit.set_point for unit in units])
+        self._chargers = {
+            at: _Charger(circuit, unit)
+            for at, unit in enumerate(units)
+            if unit.voltage_range or (batteries_charged_by(circuit, unit) and not unit.bidirectional)
+        }
         self._held = np.zeros(len(units))
         """The output voltage when each last gave current."""
         self._switchable = [circuit.switchable_index[unit.id] for unit in units]
         self._last_volts, self._all_give = np.zeros(len(units)), False
         self._sudden, self._backwards = np.zeros((2, len(units)), dtype=bool)
         """Whether its output fell to nothing within one scan, and whether it last passed power backwards."""
-        self._patience = Patience(suspect=2, vet=timebase.scans_to_vet, clear=3)
+        self._patience = Patience(suspect=2, vet=timebase.scans_to_vet, clear=3, adds_up=True)
 
     def assess(self, scan: Scan, faults: OpenFaults) -> Assessment:
         modes, mine = self._modes, faults.of(_CHECK)
@@ -88,11 +133,14 @@ class _OutputCheck:
         idle = (sigmas < _IDLE_SIGMAS) & ~modes.two_way
         sagging = idle & (volts_out < np.minimum(self._sagging, _BELOW_ITS_OWN_SHARE * self._held))
         supplied = started & (volts_in > _SOUND_INPUT_SHARE * modes.nominal_in)
+        for at, charger in self._chargers.items():
+            sagging[at] = charger.is_overdue(scan, float(volts_out[at]), bool(idle[at] and supplied[at]))
         failed = supplied & (sagging | (~giving & (volts_out < collapsed)))
         if self._backwards.any():
             able = self._backwards & scan.signals.enabled[self._switchable] & (shares > _SOUND_INPUT_SHARE)
             failed |= able & ~giving & (volts_in < LIVE * modes.nominal_in)
         working = started & (giving | (volts_out > np.maximum(self._sagging, collapsed)))
+        working[list(self._chargers)] = giving[list(self._chargers)]
         present, sudden = {}, self._names[self._sudden].tolist()
         for unit in self._names[failed].tolist():
             sources = scan.relations.rests_on(variables_of(scan.circuit, unit)[:3])

@@ -62,7 +62,7 @@ class ShutdownCheck:
         self._overloaded_in = np.full(len(units), -np.inf)
         self._calm_under: Flags | None = None
         """The signals under which every converter had started. They are replaced when any changes."""
-        self._patience = Patience(suspect=2, vet=timebase.scans_to_vet, clear=3)
+        self._patience = Patience(suspect=2, vet=timebase.scans_to_vet, clear=3, adds_up=True)
 
     def assess(self, scan: Scan, faults: OpenFaults) -> Assessment:
         modes, mine = self._modes, faults.of(_CHECK)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.faults.base import FaultSignature, FaultType
 from buswarden.diagnosis.findings import (
@@ -33,14 +33,16 @@ def assess(outages: list[Outage], faults: OpenFaults) -> Assessment:
     mine, present = faults.of(_CHECK), {}
     for outage in outages:
         vetted = outage.unit in mine and mine[outage.unit].vetted
-        if outage.reports >= (tuning.FEWEST_SAMPLES if vetted else 2 if outage.silent else 1):
+        if outage.reports >= (priors.FEWEST_SAMPLES if vetted else 2 if outage.silent else 1):
             present[outage.unit] = _finding(outage)
-    lasted = {outage.unit for outage in outages if outage.reports >= tuning.FEWEST_SAMPLES}
+    lasted = {outage.unit for outage in outages if outage.reports >= priors.FEWEST_SAMPLES}
     return Assessment(_CHECK, Patience(), present, lasted, {it.unit for it in outages} - present.keys())
 
 
-def assess_invalid(invalid: Mapping[str, tuple[str, str]], unheard: set[str], time: float) -> Assessment:
-    """`invalid` has, by location, the unit and what it sends."""
+def assess_invalid(
+    invalid: Mapping[str, tuple[str, str]], unheard: set[str], time: float, stride: int
+) -> Assessment:
+    """`invalid` has, by location, the unit and what it sends. A sample may repeat for `stride` frames."""
     present = {}
     for location, (unit, sent) in invalid.items():
         explanation = Explanation(
@@ -49,7 +51,9 @@ def assess_invalid(invalid: Mapping[str, tuple[str, str]], unheard: set[str], ti
         present[location] = Finding(
             [explanation], time, [observed(f"Failed the check that {location} sends measurements", [])]
         )
-    return Assessment(INVALID, Patience(suspect=2, vet=tuning.FEWEST_SAMPLES), present, undecided=unheard)
+    return Assessment(
+        INVALID, Patience(suspect=2 * stride, vet=priors.FEWEST_SAMPLES * stride), present, undecided=unheard
+    )
 
 
 def _finding(outage: Outage) -> Finding:

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.violations import Onset
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.modes import CLEAR_SIGMAS, ModeInference
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import NOT_LIVE, FaultSignature, FaultType, Watch
+from buswarden.diagnosis.faults.base import NOT_LIVE, FaultSignature, FaultType
 from buswarden.diagnosis.faults.disturbance import Disturbance, Quantity
+from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Explanation, figure
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.equipment.diode import Blocks, ForwardDrop
 from buswarden.network.circuit import Valve
 from buswarden.network.wiring import Dead
@@ -20,7 +21,7 @@ _PRIOR_ODDS, _ONLY_IN_PART_ODDS = -0.5, -3.0
 class _DiodeFault(FaultType):
     critical = True
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
         return _DiodeWatch(self, scan, explanation, onset)
 
     def verdict(self, diode: Valve, flow: float, volts: float, doubt: float) -> tuple[bool, bool]:
@@ -116,7 +117,7 @@ class _DiodeWatch(Watch):
     """Its error comes and goes with the diode's mode, so it is repaired only when seen to do its job."""
 
     def __init__(self, fault: _DiodeFault, scan: Scan, explanation: Explanation, onset: Onset | None) -> None:
-        super().__init__(fault, explanation, onset)
+        super().__init__(fault, scan, explanation, onset)
         self._verdict, self._inference = fault.verdict, ModeInference(scan.circuit)
         self._place, self._sound_for = scan.circuit.valve_index[explanation.location], 0
 
@@ -130,4 +131,4 @@ class _DiodeWatch(Watch):
             self._sound_for = 0 if shown else self._sound_for + 1
         elif scan.sampled.age is None:
             self._sound_for = 0
-        return self._sound_for >= tuning.FEWEST_SAMPLES
+        return self._sound_for >= priors.FEWEST_SAMPLES

@@ -9,6 +9,7 @@ from buswarden.diagnosis.faults.base import NOT_LIVE, FaultSignature, FaultType
 from buswarden.diagnosis.faults.disturbance import Disturbance, odds_beyond
 from buswarden.diagnosis.findings import Explanation, figure
 from buswarden.equipment.bus import BusBalance
+from buswarden.messages.events import Evidence
 from buswarden.network.wiring import LineBalance
 
 _ON_A_LINE_ODDS, _ON_A_BAR_ODDS, _CREEPING_ODDS = -0.3, -1.5, -1.5
@@ -36,15 +37,23 @@ class Leak(FaultType):
         weight = prior + _CREEPING_ODDS * (not seen.sudden) + seen.as_predicted(row, error, leaks=True)
         # No leak takes more than the supplies give.
         weight += odds_beyond(error - 3 * sigma, 1.2 * seen.most_amperes(place.node))
-        yield self.on(seen, row, error, weight, f"{figure(error)} A {path}", volts / error)
+        yield self.on(seen, row, error, weight, f"{figure(error)} A {path}", volts / error)._replace(
+            heat=volts * error
+        )
 
     def strength(self, scan: Scan, explanation: Explanation) -> float:
         return _nominal(scan, explanation) / explanation.size if explanation.size else explanation.error
 
     def resized(self, scan: Scan, explanation: Explanation, strength: float) -> Explanation:
-        return (
-            explanation._replace(size=_nominal(scan, explanation) / strength) if strength > 0 else explanation
+        if strength <= 0 or not explanation.size:
+            return explanation
+        ohms = _nominal(scan, explanation) / strength
+        return explanation._replace(
+            size=ohms, heat=explanation.heat and explanation.heat * explanation.size / ohms
         )
+
+    def extent(self, size: float, evidence: list[Evidence]) -> float:
+        return 1 / size
 
     def keeps_its_size(self, explanation: Explanation) -> bool:
         return True

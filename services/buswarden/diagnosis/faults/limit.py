@@ -17,7 +17,7 @@ from buswarden.diagnosis.findings import (
     observed,
 )
 from buswarden.diagnosis.timebase import Timebase
-from buswarden.messages.events import Severity
+from buswarden.messages.events import Evidence, Severity
 from buswarden.network.network import Network
 from buswarden.network.wiring import Measurement
 from buswarden.topology.channels import SYMBOLS
@@ -28,6 +28,9 @@ _CHECK, _PATIENCE, _TREND_SAMPLES = "limit", Patience(suspect=2, clear=3), 6
 
 class LimitBreach(FaultType):
     kinds = ("limit",)
+
+    def extent(self, size: float, evidence: list[Evidence]) -> float:
+        return abs(size - (evidence[0]["threshold"] or 0.0))
 
     def check(self, network: Network, timebase: Timebase) -> Check | None:
         return _LimitCheck() if network.topology.limits else None

@@ -5,13 +5,14 @@ from math import hypot, inf, isnan, log
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.violations import Onset
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import NOT_LIVE, FaultSignature, FaultType, Watch
+from buswarden.diagnosis.faults.base import NOT_LIVE, FaultSignature, FaultType
 from buswarden.diagnosis.faults.disturbance import Disturbance, Quantity
+from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Explanation, figure
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.equipment.base import LEAST_SLACK
 from buswarden.equipment.load import Draw, DrawRange
 from buswarden.messages.events import FaultKind
@@ -28,9 +29,9 @@ _NOTICED_SECONDS, _CHANGE_SIGMAS = 6.0, 5.0
 class _LoadFault(FaultType):
     breaks, follows_voltage = (Draw, DrawRange), True
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
         ranged = scan.rows[explanation.row or 0].law is DrawRange
-        return (_RangeWatch if ranged else Watch)(self, explanation, onset)
+        return (_RangeWatch if ranged else Watch)(self, scan, explanation, onset)
 
 
 class _RangeWatch(Watch):
@@ -49,7 +50,7 @@ class _RangeWatch(Watch):
         others = product(scan.relations.solution_magnitude, scan.slack)[list(load.draw)].sum()
         beyond = abs(draw + scan.values[row]) - others
         self._within_for = self._within_for + 1 if beyond <= LEAST_SLACK and others < SUSPENDED / 1e3 else 0
-        return self._within_for >= tuning.FEWEST_SAMPLES
+        return self._within_for >= priors.FEWEST_SAMPLES
 
 
 class LoadFailure(_LoadFault):
@@ -132,7 +133,7 @@ def _by_currents(scan: Scan, load: Consumer, seems_off: bool) -> tuple[bool, flo
     around = (rows.dimension == AMPERES) & (label[rows.node] == label[load.node]) & scan.config.wanted
     sensors = scan.relations.rests_on(currents) if metered else np.flatnonzero(around)
     sensors = sensors[sensors < rows.sensor_count]
-    scans = scan.timebase.scans_in(scan.timebase.stretched(_NOTICED_SECONDS)) + tuning.FEWEST_SAMPLES
+    scans = scan.timebase.scans_in(scan.timebase.stretched(_NOTICED_SECONDS)) + priors.FEWEST_SAMPLES
     table = np.abs(scan.history.readings(scan.history.slots(scans, since=scan.config.switched_at), sensors))
     falls = column_medians(table[:3]) - column_medians(table[-2:])
     if len(table) < 5 or np.isnan(falls).all():

@@ -1,21 +1,22 @@
 """The file may be wrong. That is likely for a law never seen to hold at this operating point."""
 
 from collections.abc import Iterator
-from math import isnan
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.violations import Onset
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.configuration import Correction
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import FaultType, Watch
-from buswarden.diagnosis.faults.disturbance import Disturbance
+from buswarden.diagnosis.faults.base import FaultType
+from buswarden.diagnosis.faults.disturbance import FAULT_COURSES, Course, Disturbance
 from buswarden.diagnosis.faults.sensor_course import is_wrong_factor
+from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Explanation, Finding, figure
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.equipment.base import SetPoint
 from buswarden.equipment.bus import BusBalance
 from buswarden.equipment.converter import PowerBalance, variables_of
 from buswarden.equipment.load import Draw
 from buswarden.messages.events import FaultKind
+from buswarden.network.circuit import AMPERES
 from buswarden.network.rows import Law, Rows
 from buswarden.network.wiring import Contact, LineBalance, LineDrop, Measurement, Tap
 from buswarden.suggestions import counted, some
@@ -35,7 +36,7 @@ _PRIOR_ODDS: dict[type[Law], float] = {
     LineBalance: 1.0,
     Contact: 1.0,
 }
-_CALIBRATED_ODDS, _FLOWING_SIGMAS, _MOST_DROP_SHARE, _MOST_GAIN_SHARE = -8.0, 5.0, 0.3, 0.5
+_CALIBRATED_ODDS, _FLOWING_SIGMAS, _MOST_DROP_SHARE = -8.0, 5.0, 0.3
 _PROPORTIONAL = (LineDrop, Contact, PowerBalance)
 _ALIKE_SHARE, _TWIN_ODDS = 0.3, -2.0
 
@@ -44,19 +45,25 @@ class Mismatch(FaultType):
     """Its size is the value that would fit. Where it can, the model takes that value and goes on."""
 
     kinds, breaks = (KIND,), tuple(_PRIOR_ODDS)
+    courses = FAULT_COURSES
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         law = next(law for law in _PRIOR_ODDS if issubclass(seen.rows[row].law, law))
         level = seen.level(row, error)
-        if seen.scattered and not (law in _PROPORTIONAL and row in seen.in_proportion):
+        if seen.course is Course.LOOSE or (seen.course.is_erratic and law not in (BusBalance, Tap)):
             return
-        if law in _PROPORTIONAL or (law is Measurement and abs(error) < _MOST_GAIN_SHARE * abs(level)):
+        if law in _PROPORTIONAL or (
+            law is Measurement
+            and max(2 * abs(error), *(1.5 * abs(it) for it in seen.levels_seen(row))) < abs(level)
+        ):
             untested = bool(level) and not seen.has_held(row, error / level, proportional=True)
         else:
             untested = not seen.has_held(row, error, proportional=False)
-        if untested and (edit := _edit(seen, law, row, error, level)):
+        if (untested or (level and seen.is_beside_a_mistake(row, error))) and (
+            edit := _edit(seen, law, row, error, level)
+        ):
             # Whatever jumped did so when the operating point did, so it says nothing for a fault.
-            weight = _PRIOR_ODDS[law] + tuning.OWN_JUMP_ODDS * seen.sudden
+            weight = _PRIOR_ODDS[law] + priors.OWN_JUMP_ODDS * seen.sudden
             weight += _CALIBRATED_ODDS * seen.scan.network.topology.calibrated
             size, location = edit[0], seen.rows[row].location
             summary = f"The topology and the data have never agreed at {location}: {edit[1]}"
@@ -72,19 +79,14 @@ class Mismatch(FaultType):
             return None
         return Correction(row, explanation.strength, law is not Measurement)
 
-    def excitation(self, scan: Scan, explanation: Explanation) -> float:
-        proportional = issubclass(scan.rows[explanation.row or 0].law, _PROPORTIONAL)
-        return (
-            (0.0 if isnan(level := float(scan.level[explanation.row or 0])) else level)
-            if proportional
-            else 1.0
-        )
+    def is_proportional(self, rows: Rows, explanation: Explanation) -> bool:
+        return issubclass(rows[explanation.row or 0].law, _PROPORTIONAL)
 
     def strength(self, scan: Scan, explanation: Explanation) -> float:
         return explanation.strength
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
-        return _AgreementWatch(self, explanation, None)
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
+        return _AgreementWatch(self, scan, explanation, None)
 
 
 class _AgreementWatch(Watch):
@@ -97,14 +99,12 @@ class _AgreementWatch(Watch):
             return claimed
         if not self.error.observe(scan._replace(suspect_rows=frozenset())):
             return claimed
-        latest, expected = self.error.samples[-1], self.fault.expected_error(scan, self.explanation)
-        as_written = latest.error + expected * (
-            self.fault.correction(scan.rows, self.explanation) is not None
-        )
-        if abs(expected) > 2 * tuning.HEALTHY_SIGMAS * self.error.noise:
-            self._agreed = self._agreed + 1 if abs(as_written) < abs(expected) / 4 else 0
+        latest, expected = self.error.series.error[-1], self.fault.expected_error(scan, self.explanation)
+        as_written = latest + expected * (self.fault.correction(scan.rows, self.explanation) is not None)
+        if abs(expected) > 2 * priors.OUTLIER_SIGMAS * self.error.noise:
+            self._agreed = self._agreed + 1 if abs(as_written) < abs(expected) / 2 else 0
         # One sample sooner than the corrected law would be taken to be violated.
-        return self._agreed >= tuning.FEWEST_SAMPLES - 1
+        return self._agreed >= priors.FEWEST_SAMPLES - 1
 
 
 def of_many(explanation: Explanation) -> Explanation:
@@ -121,7 +121,7 @@ def with_faults_from_the_start(ordered: list[Explanation]) -> list[Explanation]:
     leader = ordered[0]
     twin = next((it for it in ordered if it.row == leader.row and it.kind not in (KIND, "unexplained")), None)
     others = [
-        it for it in ordered[1:] if it is not twin and leader.weight - it.weight < tuning.RULED_OUT_ODDS
+        it for it in ordered[1:] if it is not twin and leader.weight - it.weight < priors.RULED_OUT_ODDS
     ]
     return [
         leader,
@@ -196,13 +196,17 @@ def _edit(
         )
     if law is Measurement:
         reading = level + error
-        if seen.frozen_odds(row)[0] or (level and is_wrong_factor(reading / level)):
+        impossible = seen.rows.dimension[row] == AMPERES and abs(reading) > seen.most_unseen_by(row)
+        if impossible or seen.frozen_odds(row)[0] or (level and is_wrong_factor(reading / level)):
             return None
         channel = seen.rows.channels[row]
         if channel.measure == "voltage" and abs(level) < circuit.nominal[part.node] / 2 < abs(error):
             said = f"it reads {figure(reading * channel.factor)} V where nothing supplies it"
             return abs(error), said, f"add the source or the connection that feeds {part.unit}"
-        bound, side = abs(error * channel.factor), "high" if error * channel.factor > 0 else "low"
+        bound, side = (
+            abs(error * channel.factor),
+            "high" if error * channel.factor * channel.scale > 0 else "low",
+        )
         return (
             bound,
             f"it reads {figure(bound)} {SYMBOLS[channel.measure]} too {side}",

@@ -1,26 +1,27 @@
 """A sensor is wrong. How it is wrong shows later, in the time course of its error."""
 
 from collections.abc import Iterator
-from math import exp, inf, log, sqrt
+from math import inf
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.violations import Onset
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import sensor_stuck
-from buswarden.diagnosis.faults.base import FaultSignature, FaultType, Watch
-from buswarden.diagnosis.faults.disturbance import Disturbance, odds_beyond
-from buswarden.diagnosis.faults.sensor_course import Course, is_wrong_factor
+from buswarden.diagnosis.faults.base import FaultSignature, FaultType
+from buswarden.diagnosis.faults.disturbance import FAULT_COURSES, Disturbance, odds_beyond
+from buswarden.diagnosis.faults.sensor_course import SensorCourse, is_wrong_factor
 from buswarden.diagnosis.faults.sensor_watch import SensorWatch
+from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Explanation, figure
-from buswarden.network.arrays import indices, median
+from buswarden.diagnosis.health.surprise import Onset
+from buswarden.network.arrays import indices
 from buswarden.network.circuit import AMPERES
 from buswarden.network.wiring import Measurement
 from buswarden.topology.channels import SYMBOLS
 
-_SCATTER_ODDS, _UNCHECKED_ODDS, _LEAST_ODDS = 3.0, -2.0, -5.0
+_UNCHECKED_ODDS, _LEAST_ODDS = -2.0, -5.0
 
 
 class FaultySensor(FaultType):
@@ -32,35 +33,36 @@ class FaultySensor(FaultType):
         "sensor_intermittent",
         sensor_stuck.KIND,
     )
-    breaks = (Measurement,)
+    breaks, courses = (Measurement,), FAULT_COURSES
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
-        # The mean size of a normal error is 0.8 of its sigma.
-        course = (
-            Course("sensor_noise", abs(error) / 0.8, error)
-            if seen.scattered
-            else Course("sensor_bias", error, error)
+        errors = error * seen.shape
+        scatter = float(np.std(errors))
+        noisy = seen.course.is_erratic and scatter > abs(errors.mean())
+        name = (
+            SensorCourse("sensor_noise", scatter, error)
+            if noisy
+            else SensorCourse("sensor_bias", error, error)
         )
-        weight = max(_own_jump(seen, row, error, sigma) + seen.coincidence(row, error), _LEAST_ODDS)
+        weight = max(seen.own_record(row, errors, sigma) + seen.coincidence(row, error), _LEAST_ODDS)
         latest, ends = (
-            seen.recent(indices([row]))[-tuning.FEWEST_SAMPLES :, 0],
+            seen.recent(indices([row]))[-priors.FEWEST_SAMPLES :, 0],
             seen.rows.channels[row].range or (),
         )
         # Sensors fail in typical ways. A frozen one shows its error whenever the truth moves.
         frozen, already = seen.frozen_odds(row)
         weight = (max(weight, 0.0) if frozen and already else weight) + frozen
-        weight += tuning.ZERO_ODDS * bool((latest == latest[-1]).all() and latest[-1] in (0, *ends))
+        weight += priors.ZERO_ODDS * bool((latest == latest[-1]).all() and latest[-1] in (0, *ends))
         truth = seen.level(row, error)
         if abs(truth) > 10 * sigma and is_wrong_factor(1 + error / truth):
-            weight += tuning.FROZEN_ODDS
+            weight += priors.FROZEN_ODDS
         elif seen.rows.dimension[row] == AMPERES:
             # Through a line's small resistance, a huge hidden current could explain any voltmeter's error.
             weight += odds_beyond(abs(truth) - 3 * sigma, seen.most_unseen_by(row))
-        weight += _SCATTER_ODDS * (seen.scattered and not frozen and not seen.in_proportion)
-        yield course.worded(seen.rows, self.on(seen, row, error, weight, ""))
+        yield name.worded(seen.rows, self.on(seen, row, error, weight, ""))
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
-        return SensorWatch(self, scan, explanation, onset, episode)
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
+        return SensorWatch(self, scan, explanation, onset)
 
     def keeps_its_size(self, explanation: Explanation) -> bool:
         return explanation.kind == "sensor_bias"
@@ -91,20 +93,13 @@ def of_gauge(name: str, unit: str, value: float, error: float, repeats: int) -> 
     )
 
 
-def _own_jump(seen: Disturbance, row: int, error: float, sigma: float) -> float:
-    """Log-odds from the sensor's own record: a faulty one jumped by its error."""
-    earlier, recent = seen.earlier(indices([row]))[:, 0], seen.recent(indices([row]))[:, 0]
-    jumps = (recent - median(earlier)) * seen.signs
-    if np.isnan(jumps).all():
-        return 0.0
-    jump, noise = float(jumps[~np.isnan(jumps)].mean()), seen.scan.accuracy.noise[row]
-    spread = sqrt(noise**2 * (1 / len(recent) + 0.3) + sigma**2 + (0.15 * error) ** 2)
-    moving = 0.2 / (4 * abs(error) + 8 * spread)
-
-    def density(true_jump: float) -> float:
-        return 0.8 * exp(-((true_jump / spread) ** 2) / 2) / (2.507 * spread) + moving
-
-    odds = min(max(log(density(jump - error) / density(jump)), -tuning.OWN_JUMP_ODDS), tuning.OWN_JUMP_ODDS)
-    # A stuck sensor shows its error by staying still while the truth moves.
-    still = len(recent) > 1 and (recent == earlier[-1]).all()
-    return max(odds, 0.0) if still and seen.several_moved(seen.rows[row].node) else odds
+def of_shared_reference(
+    seen: Disturbance, row: int, others: list[int], error: float, sigma: float
+) -> Explanation:
+    """Every reading of one unit is off by the same share."""
+    part, share = seen.rows[row], error / (seen.level(row, error) or inf)
+    summary = (
+        f"All {len(others) + 1} readings of {part.unit} are {share:+.1%} off: suspect its reference or supply"
+    )
+    weight = priors.UNSTEADY_ODDS + seen.own_record(row, error * seen.shape, sigma)
+    return Explanation("sensor_scale", part.location, part.unit, summary, share, weight, row, error, others)

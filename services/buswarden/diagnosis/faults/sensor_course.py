@@ -1,25 +1,25 @@
 """Name a sensor fault from the time course of its error."""
 
+from math import copysign
 from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis.detection.row_error import ErrorSample
 from buswarden.diagnosis.findings import Explanation, figure, physical_size
+from buswarden.diagnosis.health.row_error import Series
 from buswarden.messages.events import FaultKind
-from buswarden.network.arrays import Flags, Floats, median
+from buswarden.network.arrays import Flags, Floats, median, median_of_three
 from buswarden.network.rows import Rows
 from buswarden.topology.channels import SYMBOLS
 
 _CLEAR_SIGMAS = 5.0
 _NOISY_RATIO, NOISE_SAMPLES = 2.0, 64
 _TREND_SAMPLES = 5
-_LONG_MEAN_WORTH_SAMPLES = 16
 _DRIFTED_SHARE = 0.25
 _WRONG_FACTORS = (-1.0, 1e3, -1e3, 1e-3, 1e6)
 
 
-class Course(NamedTuple):
+class SensorCourse(NamedTuple):
     kind: FaultKind
     size: float
     error_now: float
@@ -29,7 +29,9 @@ class Course(NamedTuple):
     def worded(self, rows: Rows, old: Explanation) -> Explanation:
         channel = rows.channels[old.row or 0]
         size, symbol = physical_size(self.kind, self.size, channel.factor), SYMBOLS[channel.measure]
-        amount, allowed = f"{figure(size)} {symbol}", "the other sensors imply"
+        # In words, an error goes the way that the owner sees the reading go.
+        shown = size if self.kind == "sensor_noise" else copysign(1.0, channel.scale) * size
+        amount, allowed = f"{figure(shown)} {symbol}", "the other sensors imply"
         if self.kind == "sensor_noise":
             does = f"has {amount} of noise, while the sensors around it agree"
         elif self.kind == "sensor_drift":
@@ -37,7 +39,7 @@ class Course(NamedTuple):
         elif self.kind == "sensor_intermittent":
             does = f"keeps jumping by {amount} and back"
         elif self.kind == "sensor_bias":
-            does = f"reads {figure(abs(size))} {symbol} {'more' if size > 0 else 'less'} than {allowed}"
+            does = f"reads {figure(abs(size))} {symbol} {'more' if shown > 0 else 'less'} than {allowed}"
         elif abs(size + 2) < 0.2:
             does = "reads backwards: if it is wired that way, give it a `scale` of -1"
         else:
@@ -54,30 +56,35 @@ def is_wrong_factor(factor: float) -> bool:
 
 
 def course_of(
-    samples: list[ErrorSample],
-    creep: list[tuple[float, float]],
-    noise: float,
-    own_noise: float,
-    *,
-    from_the_start: bool,
-) -> Course:
+    series: Series, unmoved_at: float | None, noise: float, own_noise: float, *, from_the_start: bool
+) -> SensorCourse:
     """`noise` is that of the error, of which `own_noise` is the healthy sensor's part."""
-    clock, errors, tolerance, readings = np.array(samples).T
+    clock, errors, tolerance, readings = series.time, series.error, series.tolerance, series.reading
     truth = readings - errors
     if from_the_start and abs(median(truth)) > 2 * _CLEAR_SIGMAS * noise:
         factor = median(readings / np.where(truth == 0, np.inf, truth))
         if is_wrong_factor(factor):
-            return Course("sensor_scale", factor - 1, float(errors[-1]))
+            return SensorCourse("sensor_scale", factor - 1, float(errors[-1]))
     faulty = np.abs(errors) > tolerance + 3 * noise
     if offset := _two_levels(errors, faulty, noise):
-        return Course("sensor_intermittent", offset, offset)
-    if sigma := _scatter(errors[-NOISE_SAMPLES:], readings[-NOISE_SAMPLES:], noise):
-        return Course("sensor_noise", float(np.sqrt(sigma**2 - noise**2 + own_noise**2)), 0.0)
-    errors, truth = _despiked(errors), _despiked(truth)
-    if creep:
-        early_clock, early_errors = np.repeat(np.array(creep), _LONG_MEAN_WORTH_SAMPLES, axis=0).T
-        clock, errors = np.concatenate([early_clock, clock]), np.concatenate([early_errors, errors])
-        truth = np.concatenate([np.full(len(early_clock), truth[0]), truth])
+        return SensorCourse("sensor_intermittent", offset, offset)
+    # The error of a wrong scale scatters as the truth does.
+    unscaled = errors - truth * (truth @ errors) / (truth @ truth + 1e-300)
+    if _roughness(unscaled[-NOISE_SAMPLES:]) > _roughness(errors[-NOISE_SAMPLES:]) / 2 and (
+        sigma := _scatter(errors[-NOISE_SAMPLES:], readings[-NOISE_SAMPLES:], noise)
+    ):
+        return SensorCourse("sensor_noise", float(np.sqrt(sigma**2 - noise**2 + own_noise**2)), 0.0)
+    errors, truth = median_of_three(errors), median_of_three(truth)
+    if unmoved_at is not None and unmoved_at < clock[0] - np.ptp(clock):
+        # A fault that crept up started from nothing, at a time that is known about as well as all the rest.
+        clock, errors, truth = (
+            np.append(np.full(len(clock), first), rest)
+            for first, rest in (
+                (unmoved_at, clock),
+                (np.sign(errors[0]) * noise / 2, errors),
+                (truth[0], truth),
+            )
+        )
     return _steady_course(clock - clock[-1], errors, truth, noise, median(tolerance))
 
 
@@ -109,18 +116,12 @@ def _roughness(series: Floats) -> float:
     return median(np.abs(steps - median(steps))) / 0.954
 
 
-def _despiked(series: Floats) -> Floats:
-    """The median of each three, since skew puts lone spikes in an error."""
-    if len(series) < 3:
-        return series
-    middle = np.sort([series[:-2], series[1:-1], series[2:]], axis=0)[1]
-    return np.concatenate([middle[:1], middle, middle[-1:]])
-
-
-def _steady_course(ages: Floats, errors: Floats, truth: Floats, noise: float, tolerance: float) -> Course:
+def _steady_course(
+    ages: Floats, errors: Floats, truth: Floats, noise: float, tolerance: float
+) -> SensorCourse:
     offset = float(errors.sum()) / len(errors)
     if len(errors) < _TREND_SAMPLES:
-        return Course("sensor_bias", offset, offset)
+        return SensorCourse("sensor_bias", offset, offset)
     kind: FaultKind = "sensor_bias"
     size, fitted = offset, np.full(len(errors), offset)
     to_beat = float(((errors - offset) ** 2).sum()) - (_CLEAR_SIGMAS * noise) ** 2
@@ -145,11 +146,11 @@ def _steady_course(ages: Floats, errors: Floats, truth: Floats, noise: float, to
         at, misfit = _best_step(errors)
         if misfit < to_beat - (_CLEAR_SIGMAS * noise) ** 2:
             offset = float(errors[:at].mean())
-            return Course("sensor_bias", offset, offset, outdated=len(errors) - at >= _TREND_SAMPLES)
+            return SensorCourse("sensor_bias", offset, offset, outdated=len(errors) - at >= _TREND_SAMPLES)
     strayed = (errors - fitted)[-_TREND_SAMPLES:]
     limit = _CLEAR_SIGMAS * noise + tolerance + 0.05 * abs(float(fitted[-1]))
     outdated = len(errors) > 2 * _TREND_SAMPLES and max(strayed.min(), -strayed.max()) > limit
-    return Course(kind, size, float(fitted[-1]), bool(outdated))
+    return SensorCourse(kind, size, float(fitted[-1]), bool(outdated))
 
 
 def _best_step(errors: Floats) -> tuple[int, float]:

@@ -4,12 +4,12 @@ from math import isnan
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.detection.repeats import Repeat
-from buswarden.diagnosis.detection.row_error import RowError
-from buswarden.diagnosis.detection.violations import Onset
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.findings import Explanation, Finding, figure, observed
+from buswarden.diagnosis.health.row_error import RowError
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.messages.events import FaultKind
 from buswarden.topology.channels import SYMBOLS
 
@@ -37,7 +37,7 @@ def against_noise(scan: Scan, repeat: Repeat) -> tuple[Finding, Onset]:
     channel, timebase = scan.rows.channels[repeat.row], scan.timebase
     name, earlier = channel.name, repeat.samples * timebase.scans_in(channel.period or 0) - 1
     explanation = Explanation(
-        KIND, name, channel.unit, _words(name, repeat.value * channel.factor), repeat.value, row=repeat.row
+        KIND, name, channel.unit, _words(name, channel.as_sent(repeat.value)), repeat.value, row=repeat.row
     )
     evidence = observed(f"Failed the check that noise keeps {name} moving", [name], repeat.samples, None)
     return Finding([explanation], scan.time - earlier * timebase.period, [evidence]), Onset(
@@ -75,18 +75,18 @@ class RepeatCount:
 
     def as_stuck(self, scan: Scan, old: Explanation, error: RowError) -> Explanation | None:
         """A repeated value is stuck only if noise, or the truth, should have moved it."""
-        errors = [sample.error for sample in error.recent(self._count) if sample.value == self.reading]
-        if self.reading is None or not errors:
+        recent = error.series[-self._count :]
+        if self.reading is None or not (errors := recent.error[recent.reading == self.reading].tolist()):
             return None
         # One that reports on change may rest for as long as the truth stays within its step.
         step = 0.0 if scan.sampled.slack is None else float(scan.sampled.slack[self._row])
         truth_moved = max(errors) - min(errors) > _TRUTH_MOVED_SIGMAS * error.noise + 2 * step
         too_still = self._was_lively and not step and self._count >= self._too_many
         telling = truth_moved or self.reading == 0 or too_still
-        if self.reading != value_of(old) and not (telling and len(errors) >= tuning.FEWEST_SAMPLES):
+        if self.reading != value_of(old) and not (telling and len(errors) >= priors.FEWEST_SAMPLES):
             return None
         channel = scan.rows.channels[self._row]
-        summary = f"{_words(old.location, self.reading * channel.factor)} {SYMBOLS[channel.measure]}"
+        summary = f"{_words(old.location, channel.as_sent(self.reading))} {SYMBOLS[channel.measure]}"
         return old._replace(kind=KIND, size=self.reading, error=errors[-1], summary=summary)
 
 

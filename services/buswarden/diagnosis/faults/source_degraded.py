@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
+from math import inf
 from statistics import median
 
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
@@ -20,7 +21,9 @@ from buswarden.diagnosis.findings import (
     observed,
 )
 from buswarden.diagnosis.timebase import Timebase
+from buswarden.equipment.converter import converters_of
 from buswarden.equipment.source import is_solar, light_gauge
+from buswarden.messages.events import Evidence
 from buswarden.network.network import Network
 from buswarden.topology.parts import Unit
 
@@ -53,6 +56,9 @@ class SourceDegraded(FaultType):
 
     def check(self, network: Network, timebase: Timebase) -> Check | None:
         return _SolarCheck() if any(map(is_solar, network.topology.units)) else None
+
+    def extent(self, size: float, evidence: list[Evidence]) -> float:
+        return 1 - size
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
         for unit in point.circuit.switchable:
@@ -111,6 +117,17 @@ class _SolarCheck:
         return Assessment(CHECK, _PATIENCE, present, lasted, undecided)
 
 
+def _idle_chargers(scan: Scan, unit: Unit) -> Iterator[Explanation]:
+    """A source that stands at its full voltage is lit and whole, and nothing draws from it."""
+    circuit, node = scan.circuit, scan.circuit.outputs_of(unit)[0].bus
+    for converter in converters_of(circuit) if scan.state[node] >= (unit.set_point or inf) else ():
+        if circuit.section[circuit.input_of(converter).bus] == circuit.section[node]:
+            summary = (
+                f"{converter.id} takes nothing from {unit.id}, which is lit and stands at its full voltage"
+            )
+            yield Explanation("converter_failure", converter.id, converter.id, summary, weight=-_GAUGE_ODDS)
+
+
 def _finding(scan: Scan, unit: Unit, short: Shortfall) -> Finding:
     name, topology = unit.id, scan.network.topology
     expected = f"the {figure(short.watts)} W" if short.watts else "what"
@@ -122,6 +139,7 @@ def _finding(scan: Scan, unit: Unit, short: Shortfall) -> Finding:
     else:
         summary = f"{name} gives no power, but should, judging by {_BY[short.basis]}"
         explanations = [Explanation("source_failure", name, name, summary)]
+        explanations += _idle_chargers(scan, unit)
     currents = {port.current for port in scan.circuit.outputs_of(unit)}
     channels = [channel.name for channel in scan.rows.channels if channel.unit == name]
     if short.basis not in ("voltage", "dark"):

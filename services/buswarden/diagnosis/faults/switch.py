@@ -6,15 +6,18 @@ from math import hypot, isnan, log1p
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.detection.position import BY_RATINGS_ODDS, closed_odds
-from buswarden.diagnosis.detection.row_error import RowError
-from buswarden.diagnosis.detection.violations import Onset
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import IDLE, NOT_LIVE, FaultSignature, FaultType, Watch
+from buswarden.diagnosis.faults.base import IDLE, NOT_LIVE, FaultSignature, FaultType
 from buswarden.diagnosis.faults.disturbance import Disturbance, Quantity
+from buswarden.diagnosis.faults.watch import Watch, is_gone
 from buswarden.diagnosis.findings import Explanation, figure
+from buswarden.diagnosis.health.row_error import RowError
+from buswarden.diagnosis.health.surprise import Onset
+from buswarden.equipment.battery import protects_itself
+from buswarden.network.arrays import median
 from buswarden.network.circuit import LIVE, Circuit, Position, Terminal
 from buswarden.network.wiring import BodyDiode, Contact, Dead, Gap
 
@@ -31,12 +34,12 @@ def stuck(switch: Terminal, closed: bool, summary: str, weight: float) -> Explan
 class _Stuck(FaultType):
     critical = True
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
         return _PositionWatch(self, scan, explanation, onset)
 
-    def is_to_blame(self, circuit: Circuit, explanation: Explanation) -> bool:
+    def is_to_blame(self, scan: Scan, explanation: Explanation) -> bool:
         """Nothing says where a switch with no signals is meant to be."""
-        port = circuit.terminals[explanation.location].port
+        port = scan.circuit.terminals[explanation.location].port
         return not port.operated or port.is_directional or not {"STATE", "CMD"}.isdisjoint(port.sensor_map)
 
     def _at(
@@ -55,7 +58,7 @@ class StuckOpen(_Stuck):
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         index = seen.circuit.switch_index.get(seen.rows[row].location)
-        if index is None or seen.scan.switches.unseen[index]:
+        if index is None or seen.scan.switches.unseen[index] or protects_itself(seen.circuit.switches[index]):
             return
         switch, weight = seen.circuit.switches[index], 0.0
         if current := seen.quantity({switch.current: 1.0}, row, error):
@@ -144,7 +147,7 @@ class _PositionWatch(Watch):
     """
 
     def __init__(self, fault: FaultType, scan: Scan, explanation: Explanation, onset: Onset | None) -> None:
-        super().__init__(fault, explanation, onset)
+        super().__init__(fault, scan, explanation, onset)
         self._switch, closed = (
             scan.circuit.switch_index[explanation.location],
             fault.position == Position.CLOSED,
@@ -155,23 +158,26 @@ class _PositionWatch(Watch):
         self._switchings: deque[float] = deque(maxlen=_RECALLED_SAMPLES)
 
     def is_repaired(self, scan: Scan, claimed: bool) -> bool:
-        seen = self.error.observe(scan)
+        seen = self.error.is_due(scan) and self.error.observe(scan)
         self._scans += 1
         if scan.config.switched_at == scan.number:
-            self._switchings.append(scan.clock)
+            self._switchings.append(scan.time)
         odds = self._sign * closed_odds(scan, self._switch, 0.0)
-        if self._scans <= tuning.FEWEST_SAMPLES or odds > 0:
+        if self._scans <= priors.FEWEST_SAMPLES or odds > 0:
             return False
         return odds <= -BY_RATINGS_ODDS or claimed or (seen and self._has_just_ended(scan))
 
     def _has_just_ended(self, scan: Scan) -> bool:
-        recent, sides = self.error.recent(_RECALLED_SAMPLES), scan.circuit.switch_nodes[self._switch].tolist()
-        earlier = recent[: -tuning.FEWEST_SAMPLES][:_LEVEL_SAMPLES]
-        if len(earlier) < tuning.FEWEST_SAMPLES or (scan.shares(sides) < LIVE).any():
+        series, sides = (
+            self.error.series[-_RECALLED_SAMPLES:],
+            scan.circuit.switch_nodes[self._switch].tolist(),
+        )
+        earlier = series[: -priors.FEWEST_SAMPLES][:_LEVEL_SAMPLES]
+        if earlier.size < priors.FEWEST_SAMPLES or (scan.shares(sides) < LIVE).any():
             return False
-        level = sorted((sample.error for sample in earlier), key=abs)[len(earlier) // 2]
-        if abs(level) <= earlier[-1].tolerance or not self.error.has_stepped_back(level):
+        level = median(earlier.error)
+        if not is_gone(series, np.full(series.size, level), self.error.colour):
             return False
         # Another switch that moved just then may have ended it instead.
-        ended = max(sample.clock for sample in recent if abs(sample.error) > abs(level) / 2)
+        ended = series.time[np.abs(series.error) > abs(level) / 2].max()
         return not any(0 <= clock - ended <= 2.5 * scan.timebase.period for clock in self._switchings)

@@ -2,32 +2,35 @@
 
 from collections.abc import Iterator
 
-from buswarden.diagnosis.detection.row_error import RowError
-from buswarden.diagnosis.detection.violations import Onset
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import FaultType, Watch
-from buswarden.diagnosis.faults.disturbance import Disturbance
+from buswarden.diagnosis.faults.base import FaultType
+from buswarden.diagnosis.faults.disturbance import Course, Disturbance
+from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Explanation, figure
+from buswarden.diagnosis.health.row_error import RowError
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.messages.events import FaultKind
 from buswarden.network.circuit import SYMBOLS
 from buswarden.network.rows import Law, Rows
 
 KIND: FaultKind = "unexplained"
-_PRIOR_ODDS, _QUIET_SAMPLES = -9.0, 10
-RULED_OUT_ODDS = 5.0
-"""It fits anything, so it is dropped sooner than other explanations."""
+_QUIET_SAMPLES = 10
 
 
 class Unexplained(FaultType):
     kinds, breaks = (KIND,), (Law,)
+    courses = tuple(Course)
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         part, amount = seen.rows[row], f"{figure(abs(error))} {SYMBOLS[seen.rows.dimension[row]]}"
         summary = f"The readings at {part.location} are {amount} from the model, and no known fault fits"
-        yield self.on(seen, row, error, _PRIOR_ODDS, summary)._replace(location=part.unit)
+        # That course was not charged for following the data.
+        weight = priors.LACK_ODDS * (1 + len(seen.shape) * (seen.course is Course.SATURATED))
+        yield self.on(seen, row, error, weight, summary)._replace(location=part.unit)
 
-    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None, episode: int) -> Watch:
-        return _QuietWatch(self, explanation)
+    def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
+        return _QuietWatch(self, scan, explanation)
 
 
 def around(rows: Rows, off: list[int]) -> Explanation:
@@ -43,8 +46,8 @@ def around(rows: Rows, off: list[int]) -> Explanation:
 class _QuietWatch(Watch):
     """With no model of the fault there is no telling when it should show, so a quiet spell clears it."""
 
-    def __init__(self, fault: FaultType, explanation: Explanation) -> None:
-        super().__init__(fault, explanation, None)
+    def __init__(self, fault: FaultType, scan: Scan, explanation: Explanation) -> None:
+        super().__init__(fault, scan, explanation, None)
         self._errors = [self.error, *(RowError(row, None) for row in explanation.more_rows)]
 
     def is_repaired(self, scan: Scan, claimed: bool) -> bool:

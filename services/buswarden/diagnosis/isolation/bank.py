@@ -3,11 +3,20 @@
 from collections.abc import Set
 from typing import NamedTuple
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.violations import Onset, Violation
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import mismatch, type_of, unexplained
-from buswarden.diagnosis.findings import NOTHING, Assessment, Explanation, Finding, Key, OpenFaults, Patience
+from buswarden.diagnosis.findings import (
+    NOTHING,
+    Assessment,
+    Explanation,
+    Finding,
+    Key,
+    OpenFaults,
+    Patience,
+    share_of_health,
+)
+from buswarden.diagnosis.health.surprise import Onset, Violation
 from buswarden.diagnosis.isolation.neighbourhood import Neighbourhood
 from buswarden.diagnosis.isolation.search import Search
 from buswarden.diagnosis.isolation.workload import Workload
@@ -63,7 +72,7 @@ class Bank:
             if (name := self._suspicion_of(cluster)) is None or name not in told:
                 if not (_worth_telling(scan, cluster) and self._workload.admits()):
                     continue
-                if (found := _weigh(scan, cluster)) is None:
+                if (found := _weigh(scan, cluster)) is None or not _is_suspicious(found.finding):
                     continue
                 present[name := f"{cluster[0].own}@{scan.number}"] = found.finding
             standing[name] = {violation.own for violation in cluster}
@@ -92,47 +101,56 @@ def _clusters(scan: Scan, violations: list[Violation], under_review: Set[int]) -
 
 def _laws_first(scan: Scan, cluster: list[Violation]) -> list[Violation]:
     """A bound is judged only once the readings behind it agree with each other."""
-    return [it for it in cluster if it.own not in scan.rows.bounds] or cluster
+    return [it for it in cluster if not scan.rows.is_inequality[it.own]] or cluster
+
+
+def _with_their_units(scan: Scan, rows: frozenset[int]) -> frozenset[int]:
+    """One cause may move all the readings of a small unit."""
+    units = (scan.rows.sensors_of[scan.rows[row].unit] for row in rows if row < scan.rows.sensor_count)
+    small = (it for it in units if 2 < len(it) <= 2 * priors.MOST_FAULTS_AT_ONCE)
+    return rows.union(row for sensors in small for row in sensors if scan.relations.checked[row])
 
 
 def _weigh(scan: Scan, cluster: list[Violation]) -> Isolated | None:
     lead = cluster[0]
     cluster = [violation for violation in cluster if violation.confirmed == lead.confirmed]
-    suspects = rows_in(scan, cluster)
+    suspects = _with_their_units(scan, rows_in(scan, cluster))
     near = Neighbourhood(scan, scan.relations, suspects, lead.onset)
-    for _ in range(tuning.MOST_FAULTS_AT_ONCE):
+    for _ in range(priors.MOST_FAULTS_AT_ONCE):
         # Sensors that fail alike agree with each other, and so stand outside the violated relations.
         moved = near.moved() if lead.onset.sudden else []
-        if len(moved) > tuning.MOST_FAULTS_AT_ONCE or suspects.issuperset(moved):
+        if len(moved) > priors.MOST_FAULTS_AT_ONCE or suspects.issuperset(moved):
             break
         near = Neighbourhood(scan, scan.relations, suspects := suspects.union(moved), lead.onset)
     fit = (search := Search(near)).best()
-    if fit and fit.misfit > _POOR_FIT_CHI_SQUARED + 2 * len(search.near.residual):
+    if fit and fit.misfit > _POOR_FIT_CHI_SQUARED + 2 * search.near.samples:
         # Two faults can cancel in the relation that they share, which hides the second from the suspects.
         suspects = frozenset(search.near.rows.tolist())
         fit = (search := Search(Neighbourhood(scan, scan.relations, suspects, lead.onset))).best()
     if fit is None:
         return None
-    if search.fits_badly(fit):
-        off, seen = search.rows_to_quieten(), search.near.disturbance
+    sigmas = max(it.statistic / it.threshold for it in cluster) * priors.SHIFT_SIGMAS
+    off, score = search.lacking()
+    if len(off) > 2 and score > fit.score:
         explanations = [unexplained.around(scan.rows, off)]
+        # Many checks that all fail narrowly, or have never held, speak of the file.
         error = float(product(scan.relations.errors[[lead.own]], scan.values)[0])
-        if not (
-            lead.onset.sudden
-            or scan.network.topology.calibrated
-            or seen.has_held(lead.own, error, proportional=False)
-        ):
+        has_held = lead.onset.sudden or search.near.disturbance.has_held(lead.own, error, proportional=False)
+        if not (scan.network.topology.calibrated or (has_held and sigmas > 2 * priors.SHIFT_SIGMAS)):
             explanations.append(mismatch.of_many(explanations[0]))
-        return _isolated(scan, explanations, cluster, suspects)
+        found = _isolated(scan, explanations, cluster, suspects)
+        return found._replace(
+            finding=found.finding._replace(healthy=priors.HEALTH_ODDS - sigmas**2 / 2 - len(off))
+        )
     violated = {violation.own for violation in cluster}
     culprits = {it: search.importance(fit, it) for it in fit.members if search.near.moved_by(it) & violated}
     if max(culprits.values(), default=0.0) < _LEAST_SUPPORT_CHI_SQUARED:
         return None
     member = max(culprits, key=culprits.__getitem__)
     explained = search.near.moved_by(member)
-    return _isolated(
-        scan, search.rivals(fit, member), [it for it in cluster if it.own in explained], suspects
-    )
+    rivals, healthy = search.rivals(fit, member), search.health_odds(fit, member, sigmas)
+    found = _isolated(scan, rivals, [it for it in cluster if it.own in explained], suspects)
+    return found._replace(finding=found.finding._replace(healthy=healthy))
 
 
 def _isolated(
@@ -142,16 +160,22 @@ def _isolated(
         cluster[0],
         [violation.evidence(scan.relations) for violation in cluster[:_MOST_EVIDENCE]],
     )
-    seen_at = lead.onset_time if lead.onset.sudden or lead.samples <= tuning.FEWEST_SAMPLES else scan.time
+    seen_at = lead.onset_time if lead.onset.sudden or lead.samples <= priors.FEWEST_SAMPLES else scan.time
     return Isolated(Finding(explanations, seen_at, evidence), lead.onset, suspects)
 
 
 def _may_vet(scan: Scan, found: Isolated) -> bool:
-    """A switch is not blamed before its position sensor has had its say."""
+    """Health must have lost. A switch is not blamed before its position sensor has had its say."""
     leader = found.finding.leader
+    if share_of_health(found.finding) > 1 - priors.VETTED_SHARE:
+        return False
     if type_of(leader.kind).position is None or found.onset is None:
         return True
     return scan.signals.state_read_since(scan.circuit.switch_index[leader.location], found.onset.scan + 1)
+
+
+def _is_suspicious(finding: Finding) -> bool:
+    return share_of_health(finding) < 1 / 2 and not finding.leader.habit
 
 
 def _worth_telling(scan: Scan, cluster: list[Violation]) -> bool:

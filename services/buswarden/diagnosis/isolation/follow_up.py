@@ -1,12 +1,19 @@
 """The network's faults after they are isolated: each is reviewed and watched until it is seen repaired."""
 
-from collections import deque
-from math import ceil
+from math import ceil, inf
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults import mismatch, type_of, unexplained
-from buswarden.diagnosis.findings import Assessment, Explanation, Finding, OpenFaults, Patience, ranked
+from buswarden.diagnosis.faults import mismatch, type_of
+from buswarden.diagnosis.findings import (
+    Assessment,
+    Explanation,
+    Finding,
+    OpenFaults,
+    Patience,
+    family,
+    ranked,
+)
 from buswarden.diagnosis.isolation.bank import Isolated
 from buswarden.diagnosis.isolation.review import Review, together
 from buswarden.diagnosis.isolation.second_fault import second_fault
@@ -21,11 +28,11 @@ _MOST_FOLLOWED, _TURN_SAMPLES = 40, 8
 class FollowUp:
     """Of one fault. The explanations of its `finding` are kept best first."""
 
-    def __init__(self, scan: Scan, found: Isolated, episode: int, workload: Workload) -> None:
+    def __init__(self, scan: Scan, found: Isolated, workload: Workload) -> None:
         self.finding = found.finding._replace(explanations=_best_first(found.finding))
         self.found, self.review, self.is_new = found, Review(scan, found, workload), True
         self.opened = scan.number
-        self.watch = type_of(self.leader.kind).watch(scan, self.leader, found.onset, episode)
+        self.watch = type_of(self.leader.kind).watch(scan, self.leader, found.onset)
 
     @property
     def leader(self) -> Explanation:
@@ -38,21 +45,22 @@ class FollowUp:
         """Returns whether another explanation has taken the lead."""
         old, leader = self.finding.explanations, self.leader
         # With its row corrected, nothing more is learnt of a mismatch's alternatives.
-        if (
-            len(old) < 2
-            or leader.kind == mismatch.KIND
-            or (kept := self.review.step(scan, old, self.watch.error)) is old
-        ):
+        if len(old) < 2 or leader.kind == mismatch.KIND or (kept := self.review.step(scan, old)) is old:
             return False
         new = _best_first(self.finding._replace(explanations=kept))
         if overtaken := (new[0].identity, new[0].row) != (leader.identity, leader.row):
-            self.watch = type_of(new[0].kind).watch(scan, new[0], self.found.onset, 1)
+            self.watch = type_of(new[0].kind).watch(scan, new[0], self.found.onset)
         else:
             new[0] = leader._replace(weight=new[0].weight)
         self.finding = self.finding._replace(
-            explanations=new, advice=self.finding.advice if len(ranked(new)) > 1 else None
+            healthy=-inf, explanations=new, advice=self.finding.advice if len(ranked(new)) > 1 else None
         )
         return overtaken
+
+    def would_show(self, scan: Scan) -> bool:
+        error, expected = self.watch.error, type_of(self.leader.kind).expected_error(scan, self.leader)
+        seen = error.available and error.series.size > 0
+        return seen and (abs(expected) > error.series.tolerance[-1] or family(self.leader.kind) == "sensor")
 
     def is_repaired(self, scan: Scan, claimed: bool) -> bool:
         repaired = self.watch.is_repaired(scan, claimed)
@@ -67,14 +75,15 @@ class FollowUps:
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
         self.open: dict[str, FollowUp] = {}
-        self._episodes: deque[tuple[float, int | None]] = deque(maxlen=256)
-        self.opened = 0
+        self._gone: dict[tuple[str, str], float] = {}
+        """When each leader that was sure was last seen repaired."""
+        self.opened, self._untested = 0, set[str]()
 
     def leaders(self) -> list[Explanation]:
         return [it.leader for it in self.open.values()]
 
     def add(self, scan: Scan, found: Isolated) -> None:
-        leader, memory = found.finding.leader, scan.timebase.stretched(tuning.EPISODE_SECONDS)
+        leader = (found := self._given_the_past(scan, found)).finding.leader
         mismatched = (it for it in self.open.values() if it.leader.kind == leader.kind == mismatch.KIND)
         if known := next((it for it in mismatched if it.leader.row == leader.row and not it.is_new), None):
             # A larger current has shown better by how much it is off.
@@ -82,9 +91,19 @@ class FollowUps:
             known.is_repaired(scan, claimed=False)
         elif not any(it.is_new and it.leader.identity == leader.identity for it in self.open.values()):
             self.opened += 1
-            self._episodes.append((scan.clock, leader.row))
-            episode = sum(row == leader.row and scan.clock - when < memory for when, row in self._episodes)
-            self.open[str(self.opened)] = FollowUp(scan, found, episode, self._workload)
+            self.open[str(self.opened)] = FollowUp(scan, found, self._workload)
+
+    def _given_the_past(self, scan: Scan, found: Isolated) -> Isolated:
+        """What has just gone is likelier to be back than something new is to have come."""
+        memory = scan.timebase.stretched(priors.EPISODE_SECONDS)
+        self._gone = {
+            identity: clock for identity, clock in self._gone.items() if scan.clock - clock < memory
+        }
+        weighed = [
+            it._replace(weight=it.weight + priors.RETURN_ODDS * (it.identity in self._gone))
+            for it in found.finding.explanations
+        ]
+        return found._replace(finding=found.finding._replace(explanations=weighed))
 
     def review(self, scan: Scan) -> bool:
         """Returns whether the leading explanations have changed."""
@@ -92,7 +111,11 @@ class FollowUps:
         for it in sorted(self._in_turn(scan).values(), key=lambda it: it.review.searched_in):
             if it.reconsider(scan):
                 changed = True
-            elif not it.is_waiting(scan) and (found := second_fault(scan, it.leader, it.watch.error)):
+            elif (
+                not it.is_waiting(scan)
+                and it.watch.observe(scan)
+                and (found := second_fault(scan, it.leader, it.watch.error))
+            ):
                 self.add(scan, found)
                 changed = True
         return changed
@@ -113,7 +136,7 @@ class FollowUps:
             return False
         if (onset := newest.found.onset) is None or scan.config.switched_at > onset.scan:
             return False
-        apart, group = scan.timebase.scans_for(tuning.SAME_EVENT_SAMPLES) + scan.settling(), {}
+        apart, group = scan.timebase.scans_for(priors.SAME_EVENT_SAMPLES) + scan.settling(), {}
         for name, it in self.open.items():
             plain = (
                 type_of(it.leader.kind).position is None
@@ -127,7 +150,7 @@ class FollowUps:
                 and it.found.suspects & newest.found.suspects
             ):
                 group[name] = it
-        if not 1 < len(group) <= 2 * tuning.MOST_FAULTS_AT_ONCE or not self._workload.admits_review():
+        if not 1 < len(group) <= 2 * priors.MOST_FAULTS_AT_ONCE or not self._workload.admits_review():
             return False
         better = together(scan, [(it.leader, it.found) for it in group.values()])
         rows = {found.finding.leader.row for found in better}
@@ -145,6 +168,10 @@ class FollowUps:
         due = self._in_turn(scan) | {name: it for name, it in self.open.items() if name in claimed}
         watched = [(name, it) for name, it in due.items() if not it.is_new and not it.is_waiting(scan)]
         repaired = [self.open.pop(name) for name, it in watched if it.is_repaired(scan, name in claimed)]
+        self._gone |= {
+            it.leader.identity: scan.clock for it in repaired if len(ranked(it.finding.explanations)) == 1
+        }
+        self._untested = {name for name, it in watched if name not in self.open and not it.would_show(scan)}
         return bool(repaired)
 
     def rows_under_review(self, scan: Scan) -> set[int]:
@@ -154,15 +181,15 @@ class FollowUps:
 
     def assess(self, scan: Scan) -> Assessment:
         """Ask once the configuration holds this scan's new faults, so that each watch can name its own."""
-        present, unseen, takes_over = {}, set(), []
+        present, unseen, takes_over = {}, set(self._untested), []
         for name, it in self.open.items():
             if it.is_new:
                 it.is_new = False
                 it.is_repaired(scan, claimed=False)
                 takes_over += [(it.found.suspected_as, name)] if it.found.suspected_as else []
-            if type_of(it.leader.kind).is_to_blame(scan.circuit, it.leader):
+            if type_of(it.leader.kind).is_to_blame(scan, it.leader):
                 present[name] = it.finding
-            if (it.watch.excess() or 0.0) <= tuning.HEALTHY_SIGMAS or not it.watch.error.is_current(scan):
+            if (it.watch.excess() or 0.0) <= priors.OUTLIER_SIGMAS or not it.watch.error.is_current(scan):
                 unseen.add(name)
         present = _one_a_mistake(scan, present)
         return Assessment(
@@ -171,7 +198,7 @@ class FollowUps:
 
     def restore(self, scan: Scan, faults: OpenFaults) -> None:
         for name, fault in faults.of(CHECK).items():
-            self.open[name] = FollowUp(scan, Isolated(fault.finding, None), 1, self._workload)
+            self.open[name] = FollowUp(scan, Isolated(fault.finding, None), self._workload)
             self.open[name].is_new = False
 
 
@@ -191,7 +218,10 @@ def _one_a_mistake(scan: Scan, present: dict[str, Finding]) -> dict[str, Finding
 
 
 def _best_first(finding: Finding) -> list[Explanation]:
-    best, ordered = finding.leader.weight, sorted(finding.explanations, key=lambda e: -e.weight)
-    vague, named = unexplained.RULED_OUT_ODDS, tuning.RULED_OUT_ODDS
-    kept = [e for e in ordered if best - e.weight < (vague if e.kind == unexplained.KIND else named)]
+    firsts: dict[object, Explanation] = {}
+    for it in sorted(finding.explanations, key=lambda e: -e.weight):
+        firsts.setdefault((it.identity, it.row), it)
+    ordered = [it for it in firsts.values() if not it.habit]
+    best = ordered[0].weight
+    kept = [e for e in ordered if best - e.weight < priors.RULED_OUT_ODDS]
     return mismatch.with_faults_from_the_start(ordered) if kept[0].kind == mismatch.KIND else kept

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.row_error import RowError
-from buswarden.diagnosis.detection.violations import Onset
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import sensor_stuck, type_of
+from buswarden.diagnosis.faults.disturbance import Course
 from buswarden.diagnosis.findings import Explanation, ranked
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.diagnosis.isolation.bank import Isolated
 from buswarden.diagnosis.isolation.neighbourhood import Neighbourhood
 from buswarden.diagnosis.isolation.search import Search
@@ -17,7 +17,7 @@ from buswarden.diagnosis.isolation.workload import Workload
 from buswarden.network.relations import Relations
 
 _SECOND_LOOK_SAMPLES, _SURE_SHARE, _LONGEST_WAIT_SAMPLES = (2, 5, 9, 16, 24), 0.9, 8
-_SIZE_SIGMA_SHARE, _SAME_POINT_SHARE, _EXCITED_SAMPLES = 0.15, 0.4, 24
+_SAME_POINT_SHARE = 0.3
 
 
 def relations_without(scan: Scan, *faults: Explanation) -> Relations:
@@ -42,7 +42,7 @@ def together(scan: Scan, faults: list[tuple[Explanation, Isolated]]) -> list[Iso
     if (
         not (best and standing)
         or len(best.members) > len(rows)
-        or best.score < standing.score + tuning.REFUTED_SIGMAS
+        or best.score < standing.score + priors.REFUTED_SIGMAS
     ):
         return []
     rivals = (search.rivals(best, member) for member in best.members)
@@ -58,29 +58,28 @@ class Review:
         self._found, self._opened, self._workload = found, scan.number, workload
         self.searched_in, self._age, self._look_is_due = scan.number, 0, False
         self._weighed_in, self._waited = scan.config.switched_at, 0
-        self._at_first = [(it, type_of(it.kind).excitation(scan, it)) for it in found.finding.explanations]
-        self._excited: list[list[float]] = []
-        """Recent errors, each followed by what would have excited it under each explanation."""
+        self._excited = _excitations(scan, found.finding.explanations)
+        self._moved_in = self._used_until = scan.number
+        """Each sample is evidence once."""
 
     def is_waiting(self, scan: Scan, explanations: list[Explanation]) -> bool:
         """Whether a switch has moved since they were weighed, so that they are about to be again."""
         stale = len(explanations) > 1 and self._weighed_in < scan.config.switched_at
         return stale and type_of(explanations[0].kind).position is None
 
-    def step(self, scan: Scan, old: list[Explanation], error: RowError) -> list[Explanation]:
-        if (kept := self._review(scan, old, error)) is not old:
-            self._excited.clear()
+    def step(self, scan: Scan, old: list[Explanation]) -> list[Explanation]:
+        if (kept := self._review(scan, old)) is not old:
             self._weighed_in = max(self._weighed_in, scan.config.switched_at * (kept[0].row != old[0].row))
         return kept
 
-    def _review(self, scan: Scan, old: list[Explanation], error: RowError) -> list[Explanation]:
+    def _review(self, scan: Scan, old: list[Explanation]) -> list[Explanation]:
         timebase, switched_at = scan.timebase, scan.config.switched_at
         earlier, self._age = self._age, (scan.number - self._opened) // timebase.stride
         if (kept := self._by_gauges(scan, old)) is not old or type_of(old[0].kind).position is not None:
             return kept
         if self.is_waiting(scan, old):
             settled = scan.number - switched_at + 1 - scan.settling() >= timebase.scans_for(
-                tuning.FEWEST_SAMPLES
+                priors.FEWEST_SAMPLES
             )
             if settled and not self._has_turn(scan):
                 return old
@@ -88,26 +87,32 @@ class Review:
             # In a large system something may always be switching, and the fault must still be watched.
             if settled or self._waited > timebase.scans_for(_LONGEST_WAIT_SAMPLES) + scan.settling():
                 self._weighed_in, self._waited = switched_at + _LONGEST_WAIT_SAMPLES * (not settled), 0
-            return _in_new_configuration(scan, old) if settled else old
+            return (
+                self._with_later_samples(scan, old, scan.number - timebase.scans_for(2)) if settled else old
+            )
         due = self._look_is_due or any(earlier < age <= self._age for age in _SECOND_LOOK_SAMPLES)
-        self._look_is_due = due and ranked(old)[0][1] < _SURE_SHARE and self._is_as_at_first(scan)
+        self._look_is_due = due and ranked(old)[0][1] < _SURE_SHARE and self._used_until == self._opened
         if self._look_is_due and self._has_turn(scan):
             self._look_is_due = False
             return self._with_more_samples(scan, old)
         # When a reading has frozen, nothing but that sensor explains it.
-        return old[:1] if sensor_stuck.value_of(old[0]) else self._by_operating_point(scan, old, error)
+        if sensor_stuck.value_of(old[0]):
+            return old[:1]
+        now = _excitations(scan, old)
+        if all(
+            abs(it - self._excited.get(key, it)) <= _SAME_POINT_SHARE * abs(it) for key, it in now.items()
+        ):
+            self._moved_in = scan.number
+        elif scan.number - max(self._moved_in, self._used_until) >= timebase.scans_for(
+            priors.WINDOW_SAMPLES[0]
+        ) + scan.settling() and self._has_turn(scan):
+            return self._with_later_samples(scan, old, self._moved_in)
+        return old
 
     def _has_turn(self, scan: Scan) -> bool:
         if admitted := self._workload.admits_review():
             self.searched_in = scan.number
         return admitted
-
-    def _is_as_at_first(self, scan: Scan) -> bool:
-        """Samples from another operating point are evidence of their own, and must not be averaged in."""
-        return all(
-            abs(type_of(it.kind).excitation(scan, it) - then) <= _SAME_POINT_SHARE * abs(then)
-            for it, then in self._at_first
-        )
 
     def _with_more_samples(self, scan: Scan, old: list[Explanation]) -> list[Explanation]:
         """Weigh the onset again. A small fault is vetted before it can be pinned down."""
@@ -121,32 +126,29 @@ class Review:
         leader, confidence = ranked(new)[0]
         return new if leader.identity in {e.identity for e in old} and confidence > ranked(old)[0][1] else old
 
-    def _by_operating_point(self, scan: Scan, old: list[Explanation], error: RowError) -> list[Explanation]:
+    def _with_later_samples(self, scan: Scan, old: list[Explanation], first: int) -> list[Explanation]:
         """A bias stays put while a leak follows the voltage and a resistance the current."""
-        if not error.observe(scan):
-            return old
-        latest = error.samples[-1]
-        first = {it.identity: (it.error, then) for it, then in self._at_first}
-        if (
-            not self._excited
-            and scan.config.switched_at <= self._opened
-            and all(e.identity in first for e in old)
-        ):
-            # The samples that it was found by are evidence of the first operating point.
-            found = [first[old[0].identity][0], *(first[e.identity][1] for e in old)]
-            self._excited += [found] * tuning.FEWEST_SAMPLES
-        self._excited.append([latest.error, *(type_of(e.kind).excitation(scan, e) for e in old)])
-        if len(self._excited) < _EXCITED_SAMPLES // 2 or scan.number % 4:
-            return old
-        del self._excited[:-_EXCITED_SAMPLES]
-        errors, excitations = np.hsplit(np.array(self._excited), [1])
-        fitted = excitations * (errors.T @ excitations / np.maximum((excitations**2).sum(axis=0), 1e-300))
-        variance = error.noise**2 + (latest.tolerance / 2) ** 2 + 0.05**2 * np.mean(errors**2)
-        misfits = np.minimum((errors - fitted) ** 2 / variance, 9.0).sum(axis=0)
-        # Their error follows the sensor's own signal, so its moving cannot refute them.
-        if old[0].kind in (sensor_stuck.KIND, "sensor_scale"):
-            misfits[0] = misfits.min()
-        return _survivors(old, misfits.tolist()) if misfits.min() < 2 * len(errors) else old
+        since = Onset(
+            max(first - scan.settling(), scan.config.switched_at, self._used_until + 1), sudden=False
+        )
+        self._used_until, self._excited = scan.number, _excitations(scan, old)
+        rows = {it.row or 0 for it in old}
+        search, misfits = Search(Neighbourhood(scan, relations_without(scan, old[0]), rows, since)), []
+        for it in old:
+            fault, row = type_of(it.kind), it.row or 0
+            course, strength = Course.STEP, fault.expected_error(scan, it)
+            if fault.is_proportional(scan.rows, it):
+                course, strength = Course.PROPORTIONAL, fault.strength(scan, it)
+            # Any fault may change its size or its course, and some do all the time.
+            changed = search.least_misfit(row) + 2 * priors.CHANGED_ODDS * fault.keeps_its_size(it)
+            misfits.append(min(search.misfit_with(row, course, strength, 2 * priors.SIZE_SHARE), changed))
+        # A calibration error lasts, so a small difference would be counted again at each look.
+        losses = np.maximum((np.array(misfits) - min(misfits)) / 2 - 2, 0.0).tolist()
+        return (
+            [it._replace(weight=it.weight - loss) for it, loss in zip(old, losses, strict=True)]
+            if any(losses)
+            else old
+        )
 
     def _by_gauges(self, scan: Scan, old: list[Explanation]) -> list[Explanation]:
         """A load's gauges say whether it is the one that has stopped."""
@@ -156,27 +158,20 @@ class Review:
         seconds = (scan.number - self._opened) * scan.timebase.period
         longest = np.inf
         if (onset := self._found.onset) and onset.sudden:
-            margin = scan.timebase.scans_for(tuning.SAME_EVENT_SAMPLES) + scan.settling()
+            margin = scan.timebase.scans_for(priors.SAME_EVENT_SAMPLES) + scan.settling()
             longest = (scan.number - onset.scan + margin) * scan.timebase.period
         votes = [sum(scan.gauges_against(load, seconds, longest) for load in loads) for loads in stopped]
         if not all(stopped[:2]):
             # A gauge that goes on as before may be the slow or the faulty one. One that stops is news.
             votes = [max(count, 0) for count in votes]
-        return _survivors(old, [-count * tuning.REFUTED_SIGMAS**2 for count in votes])
+        return _survivors(old, [-count * priors.REFUTED_SIGMAS**2 for count in votes])
 
 
-def _in_new_configuration(scan: Scan, old: list[Explanation]) -> list[Explanation]:
-    """Strike off what the scans since the last switching contradict. This is how a probe is read."""
-    since = Onset(
-        max(scan.config.switched_at, scan.number - scan.timebase.scans_for(2) - scan.settling()), sudden=False
-    )
-    search = Search(Neighbourhood(scan, relations_without(scan, old[0]), {e.row or 0 for e in old}, since))
-    share = _SIZE_SIGMA_SHARE if type_of(old[0].kind).keeps_its_size(old[0]) else 10.0
-    expected = [(e.row or 0, type_of(e.kind).expected_error(scan, e)) for e in old]
-    return _survivors(old, [search.misfit_with(row, it, share * abs(it) + 1e-12) for row, it in expected])
+def _excitations(scan: Scan, explanations: list[Explanation]) -> dict[tuple[str, str], float]:
+    return {it.identity: type_of(it.kind).excitation(scan, it) for it in explanations}
 
 
 def _survivors(explanations: list[Explanation], misfits: Sequence[float]) -> list[Explanation]:
-    worst = min(misfits) + tuning.REFUTED_SIGMAS**2
+    worst = min(misfits) + priors.REFUTED_SIGMAS**2
     kept = [explanation for explanation, misfit in zip(explanations, misfits, strict=True) if misfit < worst]
     return explanations if len(kept) in (0, len(explanations)) else kept

@@ -1,11 +1,13 @@
 """A biased sensor is still a witness to change, where nothing else is left to check its neighbours."""
 
-from buswarden.diagnosis import tuning
-from buswarden.diagnosis.detection.row_error import RowError
-from buswarden.diagnosis.detection.violations import Onset
+import numpy as np
+
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import type_of, unexplained
 from buswarden.diagnosis.findings import Explanation, Finding, observed
+from buswarden.diagnosis.health.row_error import RowError
+from buswarden.diagnosis.health.surprise import Onset
 from buswarden.diagnosis.isolation.bank import Isolated
 from buswarden.diagnosis.isolation.neighbourhood import Neighbourhood
 from buswarden.diagnosis.isolation.review import relations_without
@@ -20,15 +22,15 @@ _REPAIR_ODDS = 3.0
 def second_fault(scan: Scan, fault: Explanation, error: RowError) -> Isolated | None:
     """When a bias seems to step, or to vanish, it may be the other side of the comparison that has failed."""
     biased = error.row < scan.rows.sensor_count and type_of(fault.kind).keeps_its_size(fault)
-    if not biased or not error.observe(scan) or not (sigmas := _step(error)):
+    if not biased or not error.is_current(scan) or not (sigmas := _step(error)):
         return None
     rows = entries(scan.relations.errors, error.row)[0]
     if scan.relations.checked[rows[rows != error.row]].all():
         return None
-    ages = [scan.clock - error.samples[-tuning.FEWEST_SAMPLES - back].clock for back in (0, _STEADY_SAMPLES)]
+    ages = [scan.time - error.series.time[-priors.FEWEST_SAMPLES - back] for back in (0, _STEADY_SAMPLES)]
     first, earliest = (scan.number - round(age / scan.timebase.period) for age in ages)
     onset = Onset(first, own=error.row)
-    near = Neighbourhood(scan, relations_without(scan, fault), set(rows.tolist()), onset, earliest)
+    near = Neighbourhood(scan, relations_without(scan, fault), set(rows.tolist()), onset, earliest, error.row)
     check = f"Failed the check that the known bias of {fault.location} stays the same"
     evidence = observed(check, scan.rows.sensors_among(rows), round(sigmas, 2), _STEP_SIGMAS)
     finding = Finding(Search(near).lone_fault(), scan.time - ages[0], [evidence])
@@ -42,10 +44,11 @@ def second_fault(scan: Scan, fault: Explanation, error: RowError) -> Isolated | 
 
 def _step(error: RowError) -> float:
     """Sigmas by which all the latest samples have left the steady level of those before, or 0."""
-    recent = error.recent(_STEADY_SAMPLES + tuning.FEWEST_SAMPLES)
-    if len(recent) < _STEADY_SAMPLES + tuning.FEWEST_SAMPLES:
+    recent = error.series[-_STEADY_SAMPLES - priors.FEWEST_SAMPLES :]
+    # The error of a frozen reading steps whenever the truth does.
+    if recent.size < _STEADY_SAMPLES + priors.FEWEST_SAMPLES or not np.ptp(recent.reading):
         return 0.0
-    before = sorted(sample.error for sample in recent[:_STEADY_SAMPLES])
-    moves = [sample.error - before[_STEADY_SAMPLES // 2] for sample in recent[_STEADY_SAMPLES:]]
-    sigmas = (max(min(moves), -max(moves)) - recent[-1].tolerance) / error.noise
+    before = sorted(recent.error[:_STEADY_SAMPLES].tolist())
+    moves = recent.error[_STEADY_SAMPLES:] - before[_STEADY_SAMPLES // 2]
+    sigmas = float((max(moves.min(), -moves.max()) - recent.tolerance[-1]) / recent.sigma[-1])
     return sigmas if sigmas > _STEP_SIGMAS and before[-1] - before[0] < sigmas * error.noise / 2 else 0.0

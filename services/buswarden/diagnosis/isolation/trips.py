@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.detection.position import CERTAIN_ODDS, closed_odds
 from buswarden.diagnosis.estimation.history import BEFORE_ANY_SCAN
 from buswarden.diagnosis.estimation.scan import Scan
@@ -97,7 +97,7 @@ class Trips:
         recent = [
             short
             for short in self._shorts.values()
-            if scan.number - short.scan <= tuning.SAME_EVENT_SAMPLES + scan.settling()
+            if scan.number - short.scan <= priors.SAME_EVENT_SAMPLES + scan.settling()
         ]
         tripped = [circuit.switches[breaker] for short in recent for breaker in sorted(short.breakers)]
         for terminals, explanations in common_shorts(circuit, islands, tripped):
@@ -115,7 +115,7 @@ class Trips:
         if len(short.breakers) == 1 and flags and signals.state[breaker] != 0:
             # The flag is all that speaks of a trip, so the network must bear it out.
             wait, odds = (
-                tuning.FEWEST_SAMPLES - 1 + scan.settling(),
+                priors.FEWEST_SAMPLES - 1 + scan.settling(),
                 closed_odds(scan, breaker, scan.clock - short.clock),
             )
             if odds >= (0 if signals.state[breaker] == 1 else CERTAIN_ODDS):

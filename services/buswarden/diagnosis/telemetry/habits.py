@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.telemetry.rhythm import Rhythm
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.arrays import Flags, Floats, Ints, group_quantiles, indices
@@ -34,12 +34,12 @@ class Habits:
         self._resolution = np.array([channel.resolution for channel in channels])
         self._coarse = np.array([channel.is_coarse for channel in channels], dtype=bool)
         self.timing_declared: Flags = ~np.isnan(delay) | ~np.isnan(lag)
-        self.late: Ints = indices(
+        self._declared_late = indices(
             np.ceil((np.nan_to_num(delay) + np.nan_to_num(lag)) / timebase.period - 1e-9)
         )
+        self.late: Ints = self._declared_late
         """A bound on its delay and smoothing together. It is the same array until that changes."""
-        self.smooths = np.zeros(count, dtype=bool)
-        """Whether a lateness that has been learnt looks more like a lag than a delay."""
+        self._pauses = np.zeros(count, dtype=bool)
         self._jitter, self._scans, self._busy = np.zeros(count), 0, 0
         self._conclude()
 
@@ -60,9 +60,14 @@ class Habits:
     def absent_for(self) -> Floats:
         return self._arrivals.waited()
 
-    def allow_lateness(self, system: int, scans: int, smooths: bool) -> None:
-        own = (self.system == system) & ~self.timing_declared & (self.late < scans)
-        self.late, self.smooths = np.where(own, scans, self.late), np.where(own, smooths, self.smooths)
+    @property
+    def timing(self) -> tuple[Ints, Ints, Flags]:
+        return self.late, self._trailing, self.timing_declared
+
+    def allow_lateness(self, by_system: Floats) -> None:
+        shown = np.nan_to_num(by_system[self.system]).round().astype(np.intp) * ~self.timing_declared
+        if (shown + self._declared_late != self.late).any():
+            self.late = shown + self._declared_late
 
     def allow_steps(self, jitter: Floats) -> None:
         """By how much each one's relations are seen to move. Data with no noise rest too, but stay true."""
@@ -93,18 +98,24 @@ class Habits:
         shown = possible & (changes.count >= _FEWEST_CHANGES) & ~changes.steady
         # A sensor that has hardly changed yet is taken to be like those of its system that have.
         like = np.bincount(self.system, shown | self._declared_on_change) > np.bincount(self.system, fine) / 8
+        # A burst of changes can push all of its pauses out of memory.
+        self._pauses = (
+            (self._pauses | changes.often_pauses) & ~polled & ~(changes.steady & (changes.usual == 1))
+        )
         self.on_change: Flags = (
             self._declared_on_change
             | beating
+            | (self._undeclared & ~(in_every_row & self._coarse) & self._pauses)
             | (possible & ((shown & (changes.count >= _SURE_CHANGES)) | like[self.system]))
         )
         learnt = np.where(sparse, arrivals.usual, np.where(held, changes.usual, 1.0))
         learnt[self.on_change] = 1.0
         self.period: Floats = np.where(np.isnan(self._declared_period), learnt, self._declared_period)
         """Between real samples."""
+        self._trailing = self._declared_late + np.ceil(self.period).astype(np.intp) - 1
         self.repeat_after: Floats = np.ceil(self.period) + (self.period % 1 > 0)
         """When the same value again is a new sample."""
-        if self._scans < tuning.UNKNOWN_RHYTHM_SCANS and 2 * self._busy >= self._scans:
+        if self._scans < priors.UNKNOWN_RHYTHM_SCANS and 2 * self._busy >= self._scans:
             # Among readings that move, a fine one that repeats from the start is likely held.
             self.repeat_after[self._undeclared & np.isnan(changes.usual) & ~self._coarse] = np.inf
 
@@ -118,7 +129,8 @@ class Habits:
             np.where(np.isnan(self._declared_step), step, self._declared_step) * self.on_change
         )
         beyond_rounding = self.step * (self.step > 1.5 * self._resolution)
-        self.slack: Floats = np.maximum(beyond_rounding, tuning.RESTING_SIGMAS * self._noise * ~self._coarse)
+        sigmas = np.where(np.isnan(self._declared_step), priors.MOVEMENT_SIGMAS, priors.RESTING_SIGMAS)
+        self.slack: Floats = np.maximum(beyond_rounding, sigmas * self._noise * ~self._coarse)
         self.slack *= self.on_change
         waits = arrivals.patience(self._declared_period, 2)
         self.patience: Floats = np.where(

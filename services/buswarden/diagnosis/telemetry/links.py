@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.telemetry.rhythm import Rhythm
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.arrays import Flags, Floats, has_gaps, indices
@@ -57,11 +57,11 @@ class Links:
             return None
         offsets, repeated, stopped = unit_times - time, unit_times == self._last_time, None
         np.copyto(self._last_time, unit_times, where=unit_times == unit_times)
-        astray = np.abs(offsets - self._clock_offset) > tuning.OUT_OF_STEP_SAMPLES * self._period
+        astray = np.abs(offsets - self._clock_offset) > priors.OUT_OF_STEP_SAMPLES * self._period
         if np.count_nonzero(repeated | astray):
             moving = offsets[~repeated & ~np.isnan(offsets)]
             self._clock_offset = float(np.median(moving)) if len(moving) > 2 else self._clock_offset
-            allowed = (tuning.OUT_OF_STEP_SAMPLES + self.stride - 1) * self._period
+            allowed = (priors.OUT_OF_STEP_SAMPLES + self.stride - 1) * self._period
             stopped = repeated | ((np.abs(offsets - self._clock_offset) > allowed) & (len(moving) > 2))
         return stopped
 
@@ -82,7 +82,7 @@ class Links:
             return []
         heard, reports = np.bincount(self.unit_of, ~np.isnan(samples), len(self._units)) > 0, self._reports
         if self._rhythm.tick((heard if stopped is None else heard & ~stopped)[reports]):
-            self._patience[reports] = self._rhythm.patience(self._declared[reports], tuning.FEWEST_SAMPLES)
+            self._patience[reports] = self._rhythm.patience(self._declared[reports], priors.FEWEST_SAMPLES)
             self.stride[reports] = np.ceil(np.fmax(self._declared[reports], np.fmax(self._rhythm.usual, 1)))
         self._silent_for = np.where(heard, 0, self._silent_for + 1)
         waited = np.zeros(len(heard))
@@ -93,16 +93,16 @@ class Links:
         if holds is not None:
             # It may have nothing to tell, unless it has always had something.
             always = (
-                self._rhythm.steady & (self._rhythm.count >= tuning.RECENT_SAMPLES) & np.isinf(holds[reports])
+                self._rhythm.steady & (self._rhythm.count >= priors.RECENT_SAMPLES) & np.isinf(holds[reports])
             )
-            rest = np.where(always, tuning.UNKNOWN_RHYTHM_SCANS, holds[reports])
+            rest = np.where(always, priors.UNKNOWN_RHYTHM_SCANS, holds[reports])
             patience[reports] = np.maximum(patience[reports], rest * self._frames_a_scan)
-        lasted = tuning.FEWEST_SAMPLES * waited / np.maximum(patience, 1)
+        lasted = priors.FEWEST_SAMPLES * waited / np.maximum(patience, 1)
         # When nobody reports anything new, the trouble is not with any one unit.
         if frozen is not None and not (frozen[reports].all() and reports.sum() > 1):
             waited[frozen], lasted[frozen] = (
-                tuning.FEWEST_SAMPLES * self.stride[frozen],
-                tuning.FEWEST_SAMPLES,
+                priors.FEWEST_SAMPLES * self.stride[frozen],
+                priors.FEWEST_SAMPLES,
             )
         return [
             Outage(

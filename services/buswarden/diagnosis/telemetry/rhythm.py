@@ -4,7 +4,7 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.network.arrays import Flags, Floats, column_medians
 
 _KEPT, _FEWEST_GAPS, _SHORTEST_BEAT = 16, 3, 8
@@ -67,11 +67,11 @@ class Rhythm:
         gaps = self.count.sum()
         late = int((self._gaps > 1.5 * periods).sum())
         if late >= _FEWEST_GAPS and late >= _LOSSY_SHARE * gaps:
-            misses = min(max(misses, ceil(tuning.CHANCE_OUTAGE_ODDS / log(late / (gaps + 1)))), _LONGEST_WAIT)
-        unknown = misses if prompt else max(misses, tuning.UNKNOWN_RHYTHM_SCANS)
+            misses = min(max(misses, ceil(priors.CHANCE_OUTAGE_ODDS / log(late / (gaps + 1)))), _LONGEST_WAIT)
+        unknown = np.where(prompt & (self._last < 0), misses, max(misses, priors.HISTORY_SAMPLES))
         # The median of a few gaps can hide that a sender pauses between bursts.
         longest = np.fmax.reduce(self._gaps) * (self.count < _KEPT // 2)
-        early = np.minimum(2 * longest, tuning.UNKNOWN_RHYTHM_SCANS)
+        early = np.where(longest > 2, priors.HISTORY_SAMPLES, 2 * longest)
         return np.asarray(np.fmax(np.where(np.isnan(periods), unknown, misses * np.ceil(periods)), early))
 
     def _write(self, happened: Flags, sizes: Floats | None) -> None:
@@ -89,6 +89,7 @@ class Rhythm:
         self.count = np.minimum(self._written, _KEPT)
         self.usual: Floats = np.where(self.count >= _FEWEST_GAPS, column_medians(self._gaps), np.nan)
         """The median gap; NaN until there have been a few."""
+        self.often_pauses: Flags = (self._gaps >= _SHORTEST_BEAT).sum(axis=0) >= _FEWEST_GAPS
         self.least_size = np.fmin.reduce(self._sizes)
         self.shortest: Floats = np.sort(self._gaps, axis=0)[1]
         """But for one: the first may be only a part of a period."""

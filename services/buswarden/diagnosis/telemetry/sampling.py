@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.telemetry.habits import Habits
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.arrays import Flags, Floats, Ints
@@ -25,6 +25,10 @@ class Sampled(NamedTuple):
     """It is the same array for as long as it has not changed."""
     late: Ints
     """By sensor: at most so many scans lie between what a sample tells of and its arrival."""
+    trailing: Ints
+    """By sensor: the same as it is declared, with the time until its next sample."""
+    timed: Flags
+    """By sensor: whether its delay or lag is declared."""
     age: Ints | None = None
     """By sensor: scans since its reading arrived. None when all are new."""
     slack: Floats | None = None
@@ -63,13 +67,13 @@ class Sampling:
     def take(self, time: float, samples: Floats) -> Sampled:
         last, period, habits = self._last, self._timebase.period, self.habits
         number, clock, elapsed = (last.number + 1, last.clock, time - last.time) if last else (0, 0.0, period)
-        after_gap = not 0 <= elapsed <= tuning.GAP_SAMPLES * self._timebase.stride * period
+        after_gap = not 0 <= elapsed <= priors.GAP_SAMPLES * self._timebase.stride * period
         frame = number, time, clock + (elapsed if elapsed > 0 else period), after_gap, samples
         readings = samples[self._sensors]
         changes = readings - self._held
         if last and last.age is None and habits.is_plain and np.abs(changes).min(initial=1.0) > 0:
             habits.observe_all_new()
-            self._held, self._last = readings, Sampled(*frame, readings, self._nobody, habits.late)
+            self._held, self._last = readings, Sampled(*frame, readings, self._nobody, *habits.timing)
             return self._last
 
         present = ~np.isnan(readings)
@@ -90,6 +94,6 @@ class Sampling:
             age if age.any() or silent.any() else None,
         )
         self._last = Sampled(
-            *frame, readings, silent if silent.any() else self._nobody, habits.late, age_or_none, slack
+            *frame, readings, silent if silent.any() else self._nobody, *habits.timing, age_or_none, slack
         )
         return self._last

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.arrays import Flags, Floats, Ints, indices
 from buswarden.network.circuit import Circuit, Position
@@ -100,7 +100,7 @@ class Signals:
         self._last, self._scan, self._present = key, scan, ~np.isnan(values)
         np.putmask(self._read_in, self._present, scan)
         # One that has seldom come is sent only when it changes.
-        self._is_polled |= (self._reads >= tuning.FEWEST_SAMPLES) & (self._reads > scan / self._patience)
+        self._is_polled |= (self._reads >= priors.FEWEST_SAMPLES) & (self._reads > scan / self._patience)
         fading = ~self._present & ((scan - self._read_in < self._patience) | ~self._is_polled)
         held = np.where(self._present, values > 0.5, np.where(fading, self._held[:-1], UNKNOWN))
         self._steady = not (fading & self._is_polled & np.isfinite(self._patience)).any()
@@ -124,15 +124,20 @@ class Signals:
         positions = np.where(disputed | unseen, Position.UNKNOWN, intended)
         positions[tripped] = np.where(state[tripped] == 0, Position.OPEN, Position.UNKNOWN)
         ways = np.zeros(len(positions), dtype=np.intp)
-        for index, *places in self._directions:
-            # A direction with no signal of its own is never blocked.
-            outward, inward = (self._held[at] if at < len(self._names) else 1 for at in places)
+        for index, *_ in self._directions:
+            outward, inward = self.directions(index)
             if outward != inward and not (tripped[index] or disputed[index]):
                 positions[index] = Position.UNKNOWN
                 ways[index] = 0 if UNKNOWN in (outward, inward) else outward - inward
         return SwitchReport(
             intended, positions, np.flatnonzero(disputed).tolist(), unseen & ~tripped, tripped, ways
         )
+
+    def directions(self, switch: int) -> tuple[int, int]:
+        """Whether a directional switch lets current out, and in. A way with no signal is never blocked."""
+        places = next(places for index, *places in self._directions if index == switch)
+        outward, inward = (int(self._held[at]) if at < len(self._names) else 1 for at in places)
+        return outward, inward
 
     def name(self, switch: int, quantity: str) -> str:
         return self._names[int(self._places[quantity][switch])]

@@ -3,21 +3,25 @@
 from collections.abc import Mapping
 from math import isfinite
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.faults import type_of
 from buswarden.diagnosis.findings import Finding, named_by, physical_size, ranked
-from buswarden.messages.events import Fault
+from buswarden.messages.events import Fault, FaultKind
 
 
 def fault_of(finding: Finding, factors: Mapping[str, float]) -> Fault:
     """`factors` are the topology's `channel_factors`."""
-    named = ranked(finding.explanations)
+    named = ranked(finding.explanations, finding.healthy)
     leader, confidence = named[0]
     size = leader.size and physical_size(leader.kind, leader.size, factors.get(leader.location, 1.0))
     # A harness may be burning although a sensor is likelier.
     critical = (
-        sum(share for explanation, share in named if type_of(explanation.kind).critical)
-        >= tuning.CRITICAL_SHARE
+        sum(
+            share
+            for explanation, share in named
+            if explanation.is_dangerous or type_of(explanation.kind).critical
+        )
+        >= priors.CRITICAL_SHARE
     )
     fault: Fault = {
         "id": "",
@@ -39,6 +43,8 @@ def fault_of(finding: Finding, factors: Mapping[str, float]) -> Fault:
         "occurrences": 0,
         "advice": finding.advice,
     }
+    if leader.heat is not None:
+        fault["heat"] = float(f"{leader.heat:.3g}")
     return fault | {"suggestion": leader.suggestion, "severity": "warning"} if leader.suggestion else fault
 
 
@@ -47,7 +53,18 @@ def _share(probability: float) -> float:
     return int(probability * 1000 + 1e-9) / 1000
 
 
+def as_intermittent(fault: Fault, duty: float) -> Fault:
+    kind: FaultKind = "sensor_intermittent" if fault["kind"] == "sensor_bias" else fault["kind"]
+    return fault | {"kind": kind, "duty": duty, "summary": f"{fault['summary']}, and that comes and goes"}
+
+
+def extent(fault: Fault) -> float:
+    """Its size, such that more is worse."""
+    return 0.0 if fault["size"] is None else type_of(fault["kind"]).extent(fault["size"], fault["evidence"])
+
+
 def continuing(fault: Fault, earlier: Fault) -> Fault:
+    fault = as_intermittent(fault, earlier["duty"]) if "duty" in earlier else fault
     return fault | {
         "id": earlier["id"],
         "detected_at": min(earlier["detected_at"], fault["detected_at"]),
@@ -70,6 +87,6 @@ def is_news(old: Fault, new: Fault, may_resize: bool) -> bool:
         )
 
     before, after = old["size"] or 0.0, new["size"] or 0.0
-    resized = abs(after - before) > tuning.NEWS_SIZE_SHARE * min(abs(before), abs(after))
-    swayed = abs(new["confidence"] - old["confidence"]) > tuning.NEWS_CONFIDENCE
+    resized = abs(after - before) > priors.NEWS_SIZE_SHARE * min(abs(before), abs(after))
+    swayed = abs(new["confidence"] - old["confidence"]) > priors.NEWS_CONFIDENCE
     return gist(old) != gist(new) or (may_resize and (resized or swayed))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from buswarden.diagnosis import tuning
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.engine import Engine
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults.leak import Leak
@@ -187,7 +187,7 @@ class Prober:
             sampled_at=sampled_at,
             load_volts=scan.shares(self._load_nodes).tolist(),
             faults=frozenset(it.fault["id"] for _, it in self._faults.vetted()),
-            settled=scan.number - scan.config.switched_at >= scan.timebase.scans_for(tuning.FEWEST_SAMPLES),
+            settled=scan.number - scan.config.switched_at >= scan.timebase.scans_for(priors.FEWEST_SAMPLES),
             hazard=hazard,
         )
 

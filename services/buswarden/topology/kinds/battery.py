@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from buswarden.topology.draft import Draft, number_pair
-from buswarden.topology.kinds.kind import REGULATOR_FIELDS, Kind
+from buswarden.topology.kinds.kind import CELL_FIELDS, REGULATOR_FIELDS, Kind
 from buswarden.topology.mistakes import Mistake
 
-_OWN_FIELDS = ("capacity", "end_of_life", "resistance", "ocv", "cells", "regulated", "energy")
+_OWN_FIELDS = ("capacity", "end_of_life", "resistance", "ocv", *CELL_FIELDS, "managed", "regulated", "energy")
 
 
 def _cell_mistakes(unit: Draft) -> Iterator[Mistake]:

@@ -10,7 +10,11 @@ from buswarden.topology.mistakes import Mistake
 _LOSS_FIELDS = ("efficiency", "losses", "loss_tolerance")
 
 
-def _loss_curve_mistakes(unit: Draft) -> Iterator[Mistake]:
+def _mistakes(unit: Draft) -> Iterator[Mistake]:
+    if (ends := number_pair(unit.fields.get("voltage_range"))) and abs(ends[0]) > abs(ends[1]):
+        yield Mistake(
+            unit.at("voltage_range"), f"{ends[0]:g} V is more than {ends[1]:g} V", "put the low end first"
+        )
     curve = unit.fields.get("losses")
     bounds = unit.fields.get("loss_tolerance")
     if isinstance(bounds, list) and not (isinstance(curve, list) and len(curve) == len(bounds)):
@@ -33,6 +37,14 @@ KIND = Kind(
     through=("IN", "OUT"),
     isolates=True,
     regulates=True,
-    fields=(*REGULATOR_FIELDS, *_LOSS_FIELDS, "start_delay", "voltage_tolerance", "bidirectional", "command"),
-    mistakes=_loss_curve_mistakes,
+    fields=(
+        *REGULATOR_FIELDS,
+        *_LOSS_FIELDS,
+        "start_delay",
+        "voltage_tolerance",
+        "voltage_range",
+        "bidirectional",
+        "command",
+    ),
+    mistakes=_mistakes,
 )

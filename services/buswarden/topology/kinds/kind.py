@@ -7,6 +7,7 @@ from buswarden.topology.draft import Draft
 from buswarden.topology.mistakes import Mistake
 
 REGULATOR_FIELDS = ("voltage", "droop", "power", "tolerance")
+CELL_FIELDS = ("cells", "cell_extremes", "cell_tolerance")
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from buswarden.topology.draft import Draft
-from buswarden.topology.kinds.kind import REGULATOR_FIELDS, Kind
+from buswarden.topology.kinds.kind import CELL_FIELDS, REGULATOR_FIELDS, Kind
 from buswarden.topology.mistakes import Mistake
 
 
@@ -22,6 +22,6 @@ KIND = Kind(
     symbol="m-5,0a5,5 0 1 0 10,0a5,5 0 1 0-10,0m2.5,0h5m-2.5,-2.5v5",
     supplies=True,
     regulates=True,
-    fields=(*REGULATOR_FIELDS, "group", "fellows", "plane"),
+    fields=(*REGULATOR_FIELDS, *CELL_FIELDS, "group", "fellows", "plane"),
     mistakes=_group_mistakes,
 )

@@ -50,11 +50,11 @@ class Outline:
                 yield f"{name}.ENABLED", unit.path
             if command := unit.text("command"):
                 yield command, unit.at("command")
-            cells = unit.fields.get("cells")
+            cells = unit.fields.get(field := "cells" if unit.fields.get("cells") else "cell_extremes")
             for index, cell in enumerate(cells if isinstance(cells, list) else ()):
                 given = cell.get("name") if isinstance(cell, dict) else cell
                 default = f"{unit.text('id')}.CELL{index + 1}"
-                yield given if isinstance(given, str) else default, unit.at("cells", index)
+                yield given if isinstance(given, str) else default, unit.at(field, index)
         for at, port in self.ports:
             sensors = port.fields.get("sensors")
             if isinstance(sensors, dict):

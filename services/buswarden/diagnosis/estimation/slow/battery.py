@@ -88,14 +88,14 @@ class BatteryState:
             return learnt
         return min(max(learnt or inf, declared), declared * self._relaxed)
 
-    def observe(self, now: Sample, temperature: float, gauge: float, *, trusted: bool) -> bool:
+    def observe(self, now: Sample, temperature: float, gauge: float, *, trusted: bool, smooth: bool) -> bool:
         """Returns whether an estimate has moved. Without trust in its meters, the charge is not followed."""
         last, past, self.latest = self.latest, self.past, now
         if not isnan(temperature):
             past.temperature = temperature
             past.first_temperature = temperature if isnan(past.first_temperature) else past.first_temperature
         samples = self.steps.count
-        if last and not self.regulated and 0 < now.time - last.time <= self.longest_step:
+        if last and smooth and not self.regulated and 0 < now.time - last.time <= self.longest_step:
             self._step(last, now)
         return (trusted and self._count(now, gauge)) or self.steps.count > samples
 

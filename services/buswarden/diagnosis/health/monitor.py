@@ -1,0 +1,115 @@
+"""Holds the relations in force to the model of health, and lets the model learn from them."""
+
+import numpy as np
+
+from buswarden.diagnosis import priors
+from buswarden.diagnosis.estimation.excerpt import Excerpt
+from buswarden.diagnosis.estimation.experience import Sums
+from buswarden.diagnosis.estimation.scan import Scan
+from buswarden.diagnosis.health.expectation import Expectation
+from buswarden.diagnosis.health.learning import learn
+from buswarden.diagnosis.health.screen import Screen
+from buswarden.diagnosis.health.surprise import Violation, of_wear, violations
+from buswarden.network.arrays import Ints, group_quantiles, indices, product
+from buswarden.network.relations import Relations
+
+# Bounds on the work of one scan; what is left over waits for the next.
+_MOST_EXAMINED, _MOST_LEARNT = 120, 512
+# Of more relations than this, those that the screen has not picked learn so many times less often.
+_FEW_RELATIONS, _IDLE_RATIO = 64, 16
+
+
+class HealthMonitor:
+    _sums: Sums
+    _screen: Screen
+
+    def __init__(self) -> None:
+        self._relations: Relations | None = None
+        self._keys = b""
+        self._screened, self._learnt_in, self._standing = -1, -1, list[int]()
+        self._due = np.zeros(0)
+        """By relation: the scan in which it next learns."""
+
+    def violations(self, scan: Scan) -> list[Violation]:
+        """The clearest first. It may be asked again of the same scan under another configuration."""
+        picked = self._follow(scan)
+        if scan.number != self._screened:
+            self._screened, picked = scan.number, [*self._screen.picks(scan).tolist(), *picked]
+        found = []
+        if picked or self._standing:
+            self._due[picked] = np.minimum(self._due[picked], scan.number + self._block(scan))
+            owners = [*filter(scan.relations.has, self._standing), *scan.relations.own[picked].tolist()]
+            if owners := list(dict.fromkeys(owners))[:_MOST_EXAMINED]:
+                sums = Sums(scan.experience, scan.relations, indices(owners))
+                found = violations(Expectation(Excerpt(scan, sums)))
+        self._standing = [violation.own for violation in found]
+        if scan.number == self._learnt_in + 1 or scan.number % priors.RECENT_SAMPLES == 0:
+            worn = {
+                int(scan.relations.own[at]): self._screen.wear[at] for at in np.flatnonzero(self._screen.wear)
+            }
+            found += [of_wear(scan, own, float(it)) for own, it in worn.items() if own not in self._standing]
+        return found
+
+    def learn(self, scan: Scan, found: list[Violation]) -> None:
+        """A relation beside a violation waits for the verdict, until its samples are about to be lost."""
+        if scan.number % priors.BASELINE_SAMPLES or not len(due := np.flatnonzero(self._due <= scan.number)):
+            return
+        if confirmed := [
+            scan.relations.own.searchsorted(it.own)
+            for it in found
+            if it.confirmed and it.own in self._standing
+        ]:
+            doubted = np.zeros(len(scan.rows))
+            doubted[self._sums.terms[confirmed]] = 1.0
+            near = product(scan.relations.magnitude, doubted)[due] > 0
+            due = due[~near | (scan.number - self._due[due] > self._block(scan))]
+        self._learn(scan, due[self._due[due].argsort(kind="stable")[:_MOST_LEARNT]])
+        self._screen = Screen(scan, self._sums, self._screen.cusum)
+        self._learnt_in = scan.number
+        shown = scan.experience.relations["lateness"][self._sums.slots]
+        system, count = scan.circuit.system[scan.rows.node[scan.relations.own]], scan.circuit.node_count
+        worst = scan.experience.relations["worst"][self._sums.slots]
+        scan.experience.worst[:] = 0.0
+        for at in np.unique(system).tolist():
+            scan.experience.worst[at] = np.quantile(worst[system == at], priors.LATE_QUANTILE, axis=0)
+        usual = group_quantiles(shown[shown >= 0], system[shown >= 0], count, priors.LATE_QUANTILE)
+        # Prompt meters are believed of all only once several relations have shown them.
+        several = np.bincount(system, shown >= 0, count) >= priors.FEWEST_SAMPLES
+        scan.experience.lateness = np.where(several, usual, scan.experience.lateness)
+
+    def _block(self, scan: Scan) -> int:
+        return scan.timebase.scans_for(priors.BLOCK_SAMPLES)
+
+    def _learn(self, scan: Scan, places: Ints) -> None:
+        experience, sums, block = scan.experience, self._sums, self._block(scan)
+        age = scan.number - np.maximum(scan.config.since[sums.terms[places]].max(axis=1), 0)
+        before = scan.number - np.minimum(age // priors.FEWEST_SAMPLES, block // 2)
+        # Relations of like length learn together, to save the padding.
+        lengths = np.log2(sums.lengths[places]).astype(int) * (len(places) > _FEW_RELATIONS)
+        for length in np.unique(lengths).tolist():
+            chosen = lengths == length
+            learn(scan, Sums(experience, scan.relations, sums.owners[places[chosen]]), before[chosen])
+        idle = (age > 2 * block) & (len(self._due) > _FEW_RELATIONS)
+        self._due[places] = scan.number + np.where(idle, _IDLE_RATIO * block, np.minimum(age // 2, block))
+
+    def _follow(self, scan: Scan) -> list[int]:
+        """Take up the scan's relations. Returns the places of those that are new, and have a past unseen."""
+        keys = scan.experience.rows["key"].tobytes() if scan.config.premises.corrections else b""
+        if scan.relations is self._relations and keys == self._keys:
+            if scan.accuracy is not self._screen.accuracy:
+                self._screen = Screen(scan, self._sums, self._screen.cusum)
+            return []
+        sums, now = Sums(scan.experience, scan.relations, scan.relations.own), indices(())
+        due = np.full(len(sums.owners), scan.number + scan.timebase.scans_for(priors.BASELINE_SAMPLES))
+        cusum = np.zeros(len(due))
+        if self._relations is not None:
+            _, now, before = np.intersect1d(sums.slots, self._sums.slots, return_indices=True)
+            due[now], cusum[now] = self._due[before], self._screen.cusum[before]
+        self._relations, self._keys, self._sums, self._due = scan.relations, keys, sums, due
+        with_past = np.maximum(scan.config.since[sums.terms].max(axis=1), 0) < scan.number - 1
+        with_past[now] = False
+        fresh = np.flatnonzero(with_past)
+        if len(young := fresh[scan.experience.relations["samples"][sums.slots[fresh]] == 0]):
+            self._learn(scan, young[:_MOST_LEARNT])
+        self._screen = Screen(scan, sums, cusum)
+        return list(fresh.tolist())
