@@ -22,7 +22,7 @@ def lowest_versions() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     pins = []
-    optional = [each for name in ("broker", "compiler", "dask", "notify") for each in extras[name]]
+    optional = [each for name in ("broker", "compiler", "dask", "notify", "parquet") for each in extras[name]]
     for requirement in [*project["dependencies"], *optional]:
         if not (bound := re.match(r"([\w.-]+)>=([\w.]+)", requirement)):
             sys.exit(f"error: pyproject.toml: {requirement!r} must begin with its lowest version")

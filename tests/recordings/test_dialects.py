@@ -63,7 +63,8 @@ REFUSED = {
     'line 3, column "amps": "lots" is not a number': "time,amps\n0,1\n1,lots\n",
     '"on" is not a number': "time,amps\n0,on\n",
     '"soon" is neither seconds nor a date': "time,amps\n0,1\nsoon,1\n",
-    "line 2 has 3 cells, but the header has 2": "time,amps\n0,1,5\n",
+    "line 2 has 3 cells, but the header has 2; if its numbers have decimal commas": "time,amps\n0,1,5\n",
+    "line 2 has 3 cells, but the header has 2; give the extra cells headers": "time,amps\n0,1.5,5\n",
     "line 2: a quote is never closed": 'time,amps,note\n0,1,"a\n1,2,b\n',
     "--decimal": "time\tamps\n0\t1,234\n",
     "whether protection tripped": "time,BOX.S1.TRIP\n0,open\n",
@@ -77,7 +78,9 @@ REFUSED = {
     "line 2 is not a JSON object": '{"time": 0, "amps": 1}\n{"time": 1,\n',
     "write one object a line": '[{"time": 0, "amps": 1}]',
     "no samples below": "LabVIEW Measurement\t\nWriter_Version\t2\n",
-    "gzip": b"\x1f\x8b\x08\x00",
+    "damaged or cut off": b"\x1f\x8b\x08\x00",
+    "a tar archive": bytes(257) + b"ustar\0",
+    "not a readable Parquet file": b"PAR1\x15 and no more",
     "binary": bytes(range(256)),
     "not a readable xlsx": b"PK\x03\x04 and no more",
 }
@@ -104,6 +107,17 @@ def test_lenient_reading_skips_and_counts(read):
     assert frames == [(0, {"amps": 1}), (1, {}), (2, {})]
     assert '2 cells without a number taken as no sample (first: "lots" at line 3, column "amps")' in notes
     assert "1 line without a time left out (first: line 5)" in notes
+
+
+def test_lenient_reading_takes_longer_and_shorter_rows_but_cuts_no_decimal_comma(read):
+    frames, notes = read("time,amps,BOX.S1.VIN\n0,1.5,24,7,8\n1,2\n", lenient=True)
+    assert frames == [(0, {"amps": 1.5, "BOX.S1.VIN": 24}), (1, {"amps": 2})]
+    assert "1 line with more cells than the header" in notes
+    assert "1 line with fewer cells than the header" in notes
+    with pytest.raises(InputError, match="decimal commas"):
+        read("time,amps\n0,1,5\n", lenient=True)
+    assert read("time,amps\n0,1,5\n", lenient=True, decimal=".")[0] == [(0, {"amps": 1})]
+    assert read("time,amps\n" + "0,1\n" * 10 + "1,2,5\n", lenient=True)[0][-1] == (1, {"amps": 2})
 
 
 def test_an_exact_header_wins_and_the_rest_is_reported(read):

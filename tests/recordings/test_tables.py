@@ -99,8 +99,9 @@ def test_any_text_gives_finite_frames_or_a_clear_refusal(read, pieces, lenient):
 
 
 @pytest.mark.parametrize("way", [1, -1])
-def test_five_times_the_length_takes_no_more_memory(path, way):
-    topology = Topology.load("spacecraft")
+def test_five_times_the_length_takes_no_more_memory(path, monkeypatch, way):
+    monkeypatch.setattr(table_module, "_BLOCK_ROWS", 100)
+    topology = Topology.load("adapt-lite")
     columns = recording_columns(topology)
 
     def peak(rows):
@@ -116,4 +117,4 @@ def test_five_times_the_length_takes_no_more_memory(path, way):
         finally:
             tracemalloc.stop()
 
-    assert peak(3000) < 1.2 * peak(600)
+    assert peak(2500) < 1.2 * peak(500)

@@ -6,6 +6,7 @@ import pytest
 
 from buswarden.errors import InputError
 from buswarden.messages.ticks import tick_of, ticks_of, time_of
+from buswarden.recordings import table as table_module
 from support.bench import bench_document
 
 
@@ -111,6 +112,33 @@ def test_a_restarted_clock_is_followed_and_reported(read):
     frames, notes = read("time,amps\n0,1\n50,2\n51,3\n0,4\n1,5\n")
     assert [(time, values["amps"]) for time, values in frames] == [(0, 1), (50, 2), (51, 3), (0, 4), (1, 5)]
     assert "clock restart (first: line 5)" in notes
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(
+    "wild",
+    [
+        {0: -1.7e9, 1: -1.7e9, 40: -1.7e9, 99: -1.7e9},
+        {20: 5 * 3600, 21: 2 * 3600, 70: 3600},
+        dict.fromkeys(range(30, 42), 7200) | {60: -7200, 61: -7200, 98: 3e8},
+    ],
+)
+def test_a_few_rows_with_wild_dates_cost_only_themselves(read, monkeypatch, wild, way):
+    monkeypatch.setattr(table_module, "_BLOCK_ROWS", 7)
+    true = [1.7e9 + 60 * row for row in range(100)]
+    stamps = [datetime.fromtimestamp(time + wild.get(row, 0), UTC) for row, time in enumerate(true)]
+    frames, notes = read("time,amps\n" + "".join(f"{stamp},1\n" for stamp in stamps[::way]))
+    assert [time for time, _ in frames] == [time for row, time in enumerate(true) if row not in wild]
+    assert f"{len(wild)} rows dated far from the rows nearby left out" in notes
+
+
+def test_short_groups_gaps_and_shuffled_rows_are_not_wild(read):
+    hours = [1.7e9 + 3600 * row for row in range(99)]
+    groups = ("BOX.S1.STATE", hours[:4]), ("amps", hours), ("BOX.S1.VIN", hours[1:3])
+    text = "".join(f"{time},{name},1\n" for name, some in groups for time in some)
+    assert sum(len(values) for _, values in read("time,channel,value\n" + text)[0]) == 105
+    assert times(read, *np.random.default_rng(1).permutation(hours)) == hours
+    assert times(read, *hours, hours[-1] + 1e7) == [*hours, hours[-1] + 1e7]
 
 
 @pytest.mark.parametrize("order", [range(9, 0, -1), [0, 90, 91, 1, 92, 93, 2, 94, 95, 3, 96, 97, 4]])

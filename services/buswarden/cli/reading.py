@@ -32,7 +32,8 @@ class TimeUnit(StrEnum):
 
 
 RecordingsArgument = Annotated[
-    list[Path], typer.Argument(help="CSV, xlsx, JSON Lines or LabVIEW files. Several are merged by time.")
+    list[Path],
+    typer.Argument(help="CSV, xlsx, Parquet, JSON Lines or LabVIEW, also gzipped or zipped. Merged by time."),
 ]
 SheetOption = Annotated[
     str | None,
@@ -62,7 +63,7 @@ ZoneOption = Annotated[
     typer.Option(help="The zone of dates that name none, such as Europe/Berlin.", rich_help_panel=_PANEL),
 ]
 LenientOption = Annotated[
-    bool, typer.Option("--lenient", help="Skip and count cells that cannot be read.", rich_help_panel=_PANEL)
+    bool, typer.Option("--lenient", help="Skip and count unreadable and extra cells.", rich_help_panel=_PANEL)
 ]
 
 

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from buswarden.errors import InputError
+from buswarden.recordings.arrays import cells_of
 from buswarden.recordings.clock import Clock
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.numbers import AmbiguousCell, Numbers, UnreadableCell, tidy
@@ -20,6 +23,8 @@ from buswarden.suggestions import quote
 
 Floats = NDArray[np.float64]
 _TimeReader = Callable[[str, float, float], float]
+_GAP = "9.87e307"
+"""Stands for an empty cell, which thus differs from one that says "nan"."""
 _SUMMARIES = {"total", "totals", "sum", "average", "mean", "median", "min", "max", "minimum", "maximum"}
 
 
@@ -56,7 +61,11 @@ class CellReader:
 
     def read(self, chunk: Chunk) -> RowBlock:
         # The first rows are read with care, since they show the units and the decimal mark.
-        clean = self._read_clean(chunk.text, chunk.first) if chunk.text and self._started else None
+        clean = None
+        if self._started and chunk.text:
+            clean = self._read_text(chunk.text, chunk.first)
+        elif self._started and chunk.arrays:
+            clean = self._read_arrays(chunk.arrays, chunk.first)
         return clean or self._read_rows(chunk.rows())
 
     @property
@@ -72,30 +81,60 @@ class CellReader:
         return [split_unit(cell)[1] for cell in self._header.cells]
 
     def _per_second(self, position: int) -> float:
-        units = self.units[position], self.units[self._header.time], self._time_unit or "s"
-        return next(PER_SECOND[unit] for unit in units if unit in PER_SECOND)
+        own, rows = self.units[position], self.units[self._header.time]
+        return PER_SECOND.get(own) or PER_SECOND.get(rows) or PER_SECOND[self._time_unit or "s"]
 
-    def _read_clean(self, text: str, first: int) -> RowBlock | None:
-        pointed, mark = self._numbers.with_points(text), self._source.delimiter
-        if pointed is None or mark is None or "n" in text or "N" in text:
+    def _read_text(self, text: str, first: int) -> RowBlock | None:
+        lines, mark = text.removesuffix("\n").split("\n"), self._source.delimiter
+        dated = ":" in lines[0].split(mark)[self._header.time]
+        pointed = self._numbers.with_points(text)
+        if pointed is None or mark is None or not self._positions:
             return None
-        filled = pointed.removesuffix("\n") + "\n"
+        filled = "\n" + pointed.removesuffix("\n") + "\n"
         for gap in (mark + mark, mark + mark, mark + "\n", "\n" + mark):
-            filled = filled.replace(gap, f"{gap[0]}nan{gap[1]}")
-        lines = ("nan" + filled if filled.startswith(mark) else filled).split("\n")[:-1]
+            filled = filled.replace(gap, f"{gap[0]}{_GAP}{gap[1]}")
+        wanted = self._positions if dated else [*self._positions, self._header.time]
         try:
             table = np.loadtxt(
-                lines, delimiter=mark, comments=None, usecols=[self._header.time, *self._positions], ndmin=2
+                filled.split("\n")[1:-1], delimiter=mark, comments=None, usecols=wanted, ndmin=2
             )
         except ValueError:
             return None
-        if np.isinf(table).any() or np.isnan(table[:, 0]).any():
+        if not np.isfinite(table).all() or len(table) != len(lines):
             return None
+        table[table == float(_GAP)] = np.nan
+        return self._block(table, first, (line.split(mark) for line in lines) if dated else None)
+
+    def _read_arrays(self, arrays: Sequence[NDArray[Any]], first: int) -> RowBlock | None:
+        stamps, values = arrays[self._header.time], [arrays[position] for position in self._positions]
+        if (
+            self._header.date is not None
+            or not values
+            or any(each.dtype.kind not in "fiub" for each in values)
+        ):
+            return None
+        dated = stamps.dtype.kind not in "fiu"
+        table = np.column_stack(values if dated else [*values, stamps]).astype(float)
+        table[np.isinf(table)] = np.nan
+        # A row whose time cannot be read is known to hold data by its other cells.
+        before, after = ["0"] * self._header.time, ["0"] * (len(arrays) - self._header.time - 1)
+        rows = ([*before, stamp, *after] for stamp in cells_of(stamps)) if dated else None
+        return self._block(table, first, rows)
+
+    def _block(self, table: Floats, first: int, dated_rows: Iterable[list[str]] | None) -> RowBlock | None:
+        """Unless the rows are dated, their times are the table's last column."""
+        rows = range(first, first + len(table))
+        if dated_rows is None:
+            table, times = table[:, :-1], table[:, -1] / self._per_second(self._header.time)
+            if np.isnan(times).any():
+                return None
+        else:
+            times = np.array(list(map(self._read_time, rows, dated_rows)))
         for index, column in enumerate(self._columns):
             if column.kind == "time":
-                table[:, index + 1] /= self._per_second(self._positions[index])
-        times = table[:, 0] / self._per_second(self._header.time)
-        return RowBlock(times, table[:, 1:], range(first, first + len(times)))
+                table[:, index] /= self._per_second(self._positions[index])
+        timed = ~np.isnan(times)
+        return RowBlock(times[timed], table[timed], rows if timed.all() else list(compress(rows, timed)))
 
     def _read_rows(self, rows: list[Row]) -> RowBlock:
         self._learn_decimal_mark(rows)

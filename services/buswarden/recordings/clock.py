@@ -12,6 +12,7 @@ from buswarden.recordings.units import is_unit
 from buswarden.recordings.zones import WallClock, find_zone, given_zone
 
 _LONGEST = 100
+_WITHIN_HOUR = re.compile(r"([^:]*[ Tt_][0-9][0-9]?):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)((?:[^\d.,:].*)?)")
 _MINUTES_AND_SECONDS = re.compile(r"(\d+):([0-5]\d[.,]\d+)")
 
 
@@ -33,11 +34,18 @@ class Clock:
             zone = given_zone(request.options.zone)
         self._wall = WallClock(zone, request.repeated_hours, notes)
         self._day = ("", 0)
+        self._hour: tuple[tuple[str, str], float, str | None] = ("", ""), 0.0, None
+        """Of the latest date: the text around its minutes and seconds, its hour in seconds, its zone."""
         self.counts = False
         """Whether the rows' times are bare numbers."""
 
     def read(self, cell: str, per_second: float, near: float | None, *, of_row: bool = False) -> float:
         """NaN where the cell says that it has no value. A time without a date takes the day of `near`."""
+        parts = _WITHIN_HOUR.fullmatch(cell)
+        if parts and (parts[1], parts[4]) == self._hour[0]:
+            return self._moment(
+                self._hour[1] + int(parts[2]) * 60 + float(parts[3]), self._hour[2], near, of_row
+            )
         text = tidy(cell)
         if is_no_value(text):
             return math.nan
@@ -52,11 +60,11 @@ class Clock:
                 self.counts |= of_row and not text.endswith("s")
                 return seconds
         try:
-            return self._read_stamp(text, near, of_row)
+            return self._read_stamp(text, parts, near, of_row)
         except (ValueError, OverflowError):
             raise UnreadableCell("is neither seconds nor a date and time like 2024-03-01 14:05:00") from None
 
-    def _read_stamp(self, text: str, near: float | None, of_row: bool) -> float:
+    def _read_stamp(self, text: str, parts: re.Match[str] | None, near: float | None, of_row: bool) -> float:
         if len(text) > _LONGEST:
             raise ValueError(text)
         if short := _MINUTES_AND_SECONDS.fullmatch(text):
@@ -68,7 +76,14 @@ class Clock:
             return _unwrapped(seconds, dates.DAY, near)
         if day != self._day[0]:
             self._day = day, self._midnight(day)
-        wall = self._day[1] + (seconds or 0.0)
+        self._hour = ("", ""), 0.0, None
+        # Most rows differ from the one before only in these, and need not be parsed again.
+        if parts and seconds is not None:
+            self._hour = (parts[1], parts[4]), round(seconds - int(parts[2]) * 60 - float(parts[3])), zone
+        return self._moment(seconds or 0.0, zone, near, of_row)
+
+    def _moment(self, seconds: float, zone: str | None, near: float | None, of_row: bool) -> float:
+        wall = self._day[1] + seconds
         if zone == "utc":
             return wall
         if of_row:

@@ -12,8 +12,9 @@ from buswarden.errors import InputError
 from buswarden.recordings.cells import Floats, RowBlock
 from buswarden.recordings.files import RecordingFile, notes_by_file, refuse_pipes, survey
 from buswarden.recordings.order import in_time_order
-from buswarden.recordings.request import Column, NothingToRead, ReadOptions, Request
-from buswarden.recordings.table import open_columns
+from buswarden.recordings.packing import stem_of
+from buswarden.recordings.request import Column, NotATable, NothingToRead, ReadOptions, Request
+from buswarden.recordings.table import open_columns, unpacked
 
 MOST_SAMPLES = 4_000_000
 
@@ -30,7 +31,7 @@ class ColumnSamples:
 def read_contents(paths: Sequence[Path], options: ReadOptions) -> tuple[list[ColumnSamples], list[str]]:
     """The first `MOST_SAMPLES` samples, and notes. Cells without a number or a state are gaps."""
     refuse_pipes(paths)
-    options = replace(options, lenient=True)
+    paths, options = unpacked(paths), replace(options, lenient=True)
     names = _names(paths, options)
     files, notes = survey(paths, Request([Column(name, "any") for name in names], options))
     notes += notes_by_file(files, lambda table: table.remarks.sentences(), named=True)
@@ -66,12 +67,12 @@ def _names(paths: Sequence[Path], options: ReadOptions) -> list[str]:
     """Files that cover the same time with the same headers are those of different devices."""
     held: dict[Path, list[str]] = {}
     for path in paths:
-        with suppress(NothingToRead), open_columns(path, Request((), options)) as table:
+        with suppress(NothingToRead, NotATable), open_columns(path, Request((), options)) as table:
             held[path] = [name for name in table.contents() if not name.upper().endswith(".TIME")]
     counts = Counter(name for names in held.values() for name in names)
     shared = [path for path, names in held.items() if any(counts[name] > 1 for name in names)]
     if shared:
         files, _ = survey(shared, Request([Column(name, "any") for name in counts], options))
         if max(file.order.first for file in files) < min(file.order.last for file in files):
-            held |= {path: [f"{path.stem}.{name}" for name in held[path]] for path in shared}
+            held |= {path: [f"{stem_of(path)}.{name}" for name in held[path]] for path in shared}
     return list(dict.fromkeys(name for names in held.values() for name in names))

@@ -10,7 +10,7 @@ from buswarden.recordings.dates import DAY
 LATEST = 1e11
 """Seconds since 1970 stay under this until the year 5138; milliseconds passed it in 1973."""
 # 1995 to 2100, so that a large count since power-on is seldom taken for a date.
-_SINCE_1970 = (7.9e8, 4.1e9)
+SINCE_1970 = (7.9e8, 4.1e9)
 _SERIAL_DAYS = (34_700, 73_000)
 _SERIAL_1970 = 25_569
 
@@ -28,7 +28,7 @@ SERIAL_DAYS = Count("a spreadsheet's days", 1 / DAY, _SERIAL_1970)
 
 def since_1970(time: float) -> Count | None:
     for name, per_second in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
-        if _SINCE_1970[0] < time / per_second < _SINCE_1970[1]:
+        if SINCE_1970[0] < time / per_second < SINCE_1970[1]:
             return Count(f"{name} since 1970", per_second)
     return None
 

@@ -7,14 +7,14 @@ from functools import partial
 from itertools import chain, islice
 
 from buswarden.errors import InputError
-from buswarden.recordings.headers import NoTimeColumn, choose_header, implied_header
+from buswarden.recordings.layout import choose_header, implied_header
 from buswarden.recordings.notes import Notes
-from buswarden.recordings.request import Request
-from buswarden.recordings.source import TITLE_ROWS, Chunk, Row
+from buswarden.recordings.request import NotATable, Request
+from buswarden.recordings.source import CHUNK_LETTERS, TITLE_ROWS, Chunk, Row
 from buswarden.recordings.text_file import TextFile
 
-_CHUNK_LETTERS = 2**20
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_SETTLED_ROWS = 10
 
 
 class DelimitedText:
@@ -34,9 +34,9 @@ class DelimitedText:
             and (record := _record_at(head, start, delimiter))
         ]
         try:
-            index, self.header = choose_header((cells for _, cells, _ in candidates), request, stem)
+            index, self.header = choose_header([cells for _, cells, _ in candidates], request, stem)
             self._delimiter, _, self._number = candidates[index]
-        except NoTimeColumn:
+        except NotATable:
             self._delimiter, cells, self._number = _first_row(head)
             if (header := implied_header(cells, request, stem)) is None:
                 raise
@@ -44,6 +44,7 @@ class DelimitedText:
         self.delimiter: str | None = self._delimiter
         self._headings = self.header.cells
         self._short_widths: set[int] = set()
+        self._options, self._full_rows = request.options, 0
         self._lines = chain(head[self._number :], self._lines)
 
     def chunks(self, rows: int) -> Iterator[Chunk]:
@@ -62,7 +63,7 @@ class DelimitedText:
         for line in islice(self._lines, most):
             lines.append(line)
             letters += len(line)
-            if letters > _CHUNK_LETTERS:
+            if letters > CHUNK_LETTERS:
                 break
         return lines
 
@@ -88,6 +89,7 @@ class DelimitedText:
                 self._headings = cells
             if self.header.labels and cells[:1] and cells[0] in ("#group", "#datatype", "#default"):
                 continue
+            self._full_rows += len(cells) == len(self._headings)
             if len(cells) == len(self._headings) or self._fit(cells, number, whole=whole):
                 rows.append((number, cells))
         self._number = first + reader.line_num - 1
@@ -99,8 +101,7 @@ class DelimitedText:
         if not any(map(str.strip, cells)) or cells[0].startswith(("#", "```")):
             return False
         if any(map(str.strip, cells[width:])):
-            hint = "; with decimal commas, separate cells by semicolons" if self._delimiter == "," else ""
-            raise InputError(f"line {number} has {len(cells)} cells, but the header has {width}{hint}")
+            self._allow_longer(cells, number)
         if any(map(str.strip, self._headings[len(cells) :])):
             # Some programs leave out a row's empty cells at its end, and the last line's end too.
             if not whole and len(cells) not in self._short_widths:
@@ -110,6 +111,22 @@ class DelimitedText:
             self._notes.tally("line", "with fewer cells than the header", f"line {number}")
         cells[:] = cells[:width] + [""] * (width - len(cells))
         return True
+
+    def _allow_longer(self, cells: list[str], number: int) -> None:
+        width = len(self._headings)
+        cause = f"line {number} has {len(cells)} cells, but the header has {width}"
+        # Unless the rows above have shown otherwise, "24,9" may be one number, and cutting it a misreading.
+        line = ",".join(cells) if self._delimiter == "," and self._full_rows < _SETTLED_ROWS else ""
+        pairs = re.findall(r"(?<![^,])[-+]?\d+,\d+(?![^,])", line)
+        pointed = re.search(r"(?<![^,])[-+]?\d*\.\d+(?![^,])", line) or self._options.decimal == "."
+        if pairs and not pointed and len(pairs) >= len(",".join(cells).rstrip(", ").split(",")) - width:
+            raise InputError(
+                f"{cause}; if its numbers have decimal commas, separate cells by semicolons, "
+                "or else leave out the extra cells with --lenient --decimal point"
+            )
+        if not self._options.lenient:
+            raise InputError(f"{cause}; give the extra cells headers, or leave them out with --lenient")
+        self._notes.tally("line", "with more cells than the header, cut to its length", f"line {number}")
 
 
 def _first_row(lines: list[str]) -> tuple[str, list[str], int]:

@@ -8,23 +8,27 @@ from pathlib import Path
 from buswarden.errors import InputError
 from buswarden.recordings.cells import RowBlock
 from buswarden.recordings.counts import HOURS
+from buswarden.recordings.held_columns import HeldColumns
 from buswarden.recordings.order import RowOrder
-from buswarden.recordings.request import NothingToRead, Request
+from buswarden.recordings.packing import archive_of, is_pipe
+from buswarden.recordings.request import NotATable, NothingToRead, Request
 from buswarden.recordings.table import Table, open_columns
 from buswarden.suggestions import listed
 
 
 class RecordingFile:
-    def __init__(self, path: Path, request: Request, *, alone: bool = False) -> None:
-        self.path, self._request = path, request
+    def __init__(
+        self, path: Path, request: Request, *, alone: bool = False, held: HeldColumns | None = None
+    ) -> None:
+        self.path, self._request, self._held = path, request, held
         self.order = RowOrder(len(request.columns), request.period)
         self.table: Table | None = None
         """As first read. That is put off for a pipe, and for a lone file that is plainly in order."""
         self._reading: Table | None = None
-        if _is_pipe(path):
+        if not held and is_pipe(path):
             return
         if alone:
-            with open_columns(path, request) as table:
+            with open_columns(path, request, held) as table:
                 if table.plainly_in_order():
                     return
         deque(self.blocks(), maxlen=0)
@@ -40,7 +44,7 @@ class RecordingFile:
         return self._reading.progress() if self._reading else None
 
     def blocks(self) -> Iterator[RowBlock]:
-        with open_columns(self.path, self._request) as table:
+        with open_columns(self.path, self._request, self._held) as table:
             self.table, self._reading = self.table or table, table
             try:
                 for block in table.blocks():
@@ -59,7 +63,9 @@ def survey(
     for path in paths:
         try:
             files.append(RecordingFile(path, request, alone=alone))
-        except NothingToRead as error:
+        except (NothingToRead, NotATable) as error:
+            if isinstance(error, NotATable) and not archive_of(path):
+                raise
             empty.append(str(error))
     if not files:
         raise InputError("\n  ".join(empty[:10]))
@@ -98,9 +104,5 @@ def notes_by_file(
 
 
 def refuse_pipes(paths: Sequence[Path]) -> None:
-    for path in filter(_is_pipe, paths):
+    for path in filter(is_pipe, paths):
         raise InputError(f"{path}: a recording is read twice, so it must be a file and not a pipe")
-
-
-def _is_pipe(path: Path) -> bool:
-    return path.is_fifo() or path.is_char_device()

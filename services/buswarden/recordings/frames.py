@@ -14,11 +14,12 @@ from buswarden.errors import InputError
 from buswarden.messages.ticks import tick_of, ticks_of, time_of
 from buswarden.recordings.cells import Floats, RowBlock
 from buswarden.recordings.files import RecordingFile, notes_by_file, separate_runs, survey
+from buswarden.recordings.held_columns import HeldColumns
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.order import LATE_TICKS, in_time_order
 from buswarden.recordings.request import Column, ReadOptions, Request
 from buswarden.recordings.single_cells import column_of
-from buswarden.recordings.table import Table
+from buswarden.recordings.table import Table, unpacked
 from buswarden.recordings.units import electrical, fold, is_unit
 from buswarden.suggestions import abridged, counted, quote, some
 from buswarden.topology import Topology
@@ -40,16 +41,25 @@ class RecordedFrame(NamedTuple):
 
 
 class Recording:
-    def __init__(self, topology: Topology, paths: Sequence[Path], options: ReadOptions) -> None:
+    def __init__(
+        self, topology: Topology, content: Sequence[Path] | HeldColumns, options: ReadOptions
+    ) -> None:
         self._topology, self._remarks = topology, Notes()
         columns = [
             *map(column_of, topology.channels),
             *(Column(f"{u.id}.TIME", "time") for u in topology.units),
         ]
         self._width = len(columns)
-        self._several, self._rows_sorted = len(paths) > 1, 0
         request = Request(columns, options, topology.period)
-        self._files, self.left_out = survey(paths, request, alone=not self._several)
+        if isinstance(content, HeldColumns):
+            self._files, self.left_out = (
+                [RecordingFile(Path(content.stem), request, held=content)],
+                list[str](),
+            )
+        else:
+            paths = unpacked(content)
+            self._files, self.left_out = survey(paths, request, alone=len(paths) == 1)
+        self._several, self._rows_sorted = len(self._files) + len(self.left_out) > 1, 0
         self._rows: Generator[_Row, None, None] | None = None
 
     def runs(self) -> list[list[Path]]:

@@ -1,18 +1,16 @@
-"""Finding the header row, and which column holds what."""
+"""Which column of a header holds what."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from buswarden.errors import InputError
 from buswarden.recordings.formulas import unguard
-from buswarden.recordings.request import NothingToRead, Request
 from buswarden.recordings.units import fold, is_unit, split_unit
-from buswarden.suggestions import nearest, quote, some
+from buswarden.suggestions import quote, some
 
-# Best first, as `_loose` spells them.
+# Best first, as `loose` spells them.
 _TIME_NAMES = (
     *("time", "timestamp", "datetime", "dateandtime", "elapsedtime", "elapsed", "unixtime", "epoch", "utc"),
     *("seconds", "zeit", "zeitstempel", "uhrzeit", "temps", "tiempo", "t", "date", "datum"),
@@ -29,36 +27,6 @@ _TIME_NAMES = (
     *("packettimeseconds", "packettimeformatted", "receivedtimeseconds", "receivedtimeformatted"),
 )
 _VALUE_NAMES = ("value", "engvalue", "reading", "val", "wert", "valeur", "valor", "state", "mean", "last")
-_LABEL_NAMES = {
-    *("channel", "channelname", "channelid", "name", "entityid", "entity", "field", "measurement", "metric"),
-    *(
-        "parameter",
-        "parametername",
-        "sensor",
-        "sensorid",
-        "sensorname",
-        "signal",
-        "series",
-        "variable",
-        "key",
-    ),
-    *(
-        "tag",
-        "tagname",
-        "tags",
-        "topic",
-        "item",
-        "point",
-        "quantity",
-        "mnemonic",
-        "kanal",
-        "device",
-        "deviceid",
-    ),
-    *("devicename", "host", "node", "target", "packet", "port", "unit", "units"),
-}
-# What InfluxDB adds to every row, beside the tags that tell its series apart.
-_QUERY_COLUMNS = ("", "result", "table", "start", "stop")
 # COSMOS may put "% " before the header, and a target and a packet before an item.
 _BEFORE_TIME = re.compile(r"^% |^\S+ \S+ (?=(?:PACKET|RECEIVED)_TIME)")
 # Yamcs's path to a parameter, and Home Assistant's domain of an entity.
@@ -72,18 +40,23 @@ def _plain(text: str) -> str:
     return unguard(text.strip()).strip()
 
 
-def _loose(text: str) -> str:
+def loose(text: str) -> str:
     """Without case or punctuation, except between digits: PDU1-1 is not PDU11."""
     return re.sub(r"(?<!\d)\0|\0(?!\d)", "", _SEPARATORS.sub("\0", fold(_plain(text))))
 
 
+def words_of(text: str) -> str:
+    """Its words between marks, so that `in` finds only whole ones."""
+    return _SEPARATORS.sub("\0", f" {fold(_plain(text))} ")
+
+
 def _without_unit(text: str) -> str:
     name, unit = split_unit(_plain(text))
-    return _loose(name) if is_unit(unit) else ""
+    return loose(name) if is_unit(unit) else ""
 
 
 def _without_brackets(text: str) -> str:
-    return _loose(split_unit(_plain(text))[0])
+    return loose(split_unit(_plain(text))[0])
 
 
 # How a header and a name are spelt for each comparison, the strictest first.
@@ -91,10 +64,10 @@ SPELLINGS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
     (str, str),
     (_plain, str.strip),
     (lambda text: fold(_plain(text)), fold),
-    (_loose, _loose),
-    (_without_unit, _loose),
-    (_without_brackets, _loose),
-    (lambda text: _loose(_NAMESPACE.sub("", _plain(text))), _loose),
+    (loose, loose),
+    (_without_unit, loose),
+    (_without_brackets, loose),
+    (lambda text: loose(_NAMESPACE.sub("", _plain(text))), loose),
 )
 
 
@@ -113,13 +86,19 @@ class Header:
     """The columns that they label."""
     unit: int | None = None
     """The label that may be the value's unit of measure."""
+    tags: Sequence[int] = ()
+    """The labels that are known by their cells, and not by their header."""
+    doubtful: bool = False
+    """The first rows do not show whether the tags name devices, or only a status."""
     implied: bool = False
     """The file has no header."""
 
     def restated_by(self, cells: Sequence[str]) -> bool:
         """Whether a row heads a further table, as InfluxDB writes for series with other tags."""
+        if not self.labels:
+            return False
         heading = self.cells[self.time].strip().lower()
-        return bool(self.labels) and any(cell.strip().lower() == heading for cell in cells)
+        return heading in "".join(cells).lower() and any(cell.strip().lower() == heading for cell in cells)
 
     @property
     def unmatched(self) -> list[str]:
@@ -134,115 +113,15 @@ class Header:
         return time
 
 
-def choose_header(rows: Iterable[Sequence[str]], request: Request, stem: str) -> tuple[int, Header]:
-    """Of the rows that might be the header, the first one with a time column and the most wanted names.
-
-    `stem` is the file's name, which may name its one channel or the device that its columns belong to.
-    """
-    candidates, names, given = list(rows), request.names, request.options.time_column
-    timed = [
-        (index, header)
-        for index, cells in enumerate(candidates)
-        if _time_columns(cells, (), given) and (header := _match(cells, names, stem, given))
-    ]
-    if not timed:
-        raise _no_time_column(candidates, names, given)
-    index, header = max(timed, key=lambda entry: (len(entry[1].positions), _words(entry[1].cells)))
-    if header.ambiguities:
-        raise InputError("; ".join(header.ambiguities[:5]))
-    if (labelled := labelled_header(header.cells, given)) and _needs_labels(header, names):
-        # Where several such tables follow one another, the first begins the data.
-        alike = (
-            (at, labelled_header(each.cells, given)) for at, each in timed if labelled.restated_by(each.cells)
-        )
-        return next((at, each) for at, each in alike if each)
-    if names and not header.positions:
-        raise NothingToRead(
-            f"no column matches a channel: it has {some(header.cells)}; wanted are {some(names)}"
-        )
-    return index, header
-
-
-def _needs_labels(header: Header, names: Sequence[str]) -> bool:
-    """Whether no column is a channel by itself, or one may be the end of a name that has no column."""
-    ends = tuple(filter(None, map(_loose, header.unmatched)))
-    absent = (_loose(name) for name in names if name not in header.positions)
-    return not header.positions or any(name.endswith(ends) for name in absent)
-
-
-class NoTimeColumn(InputError):
-    """No row is a header."""
-
-
-def _no_time_column(rows: Sequence[Sequence[str]], names: Sequence[str], given: str | None) -> InputError:
-    filled, wanted = [cells for cells in rows if any(map(str.strip, cells))], set(map(fold, names))
-    if not filled:
-        return NothingToRead("it is empty")
-    cells = max(filled, key=lambda cells: (len(wanted.intersection(map(fold, cells))), _words(cells)))
-    if given:
-        close = nearest(given, cells)
-    else:
-        close = next((cell for cell in cells if re.search("time|date|zeit|clock", fold(cell))), None)
-    fix = f"try --time-column {quote(close.strip())}" if close else "say which with --time-column"
-    return NoTimeColumn(f"no {quote(given or 'time')} column; its columns are {some(cells)}; {fix}")
-
-
-def implied_header(cells: Sequence[str], request: Request, stem: str) -> Header | None:
-    """For a file that begins with this row of data: a time and a value, and perhaps the channel between."""
-    if not 2 <= len(cells) <= 3 or not re.match(r"\s*[-+]?\d", cells[0]):
-        return None
-    if len(cells) == 2:
-        headings = ["time", "value"]
-    elif re.match(r"\s*\d\d?:\d\d", cells[1]):
-        headings = ["date", "time", "value"]
-    elif re.match(r"\s*[-+]?[\d.,]*\s*$", cells[1]):
-        return None
-    else:
-        headings = ["time", "channel", "value"]
-    names, unnamed = request.names, replace(request, options=replace(request.options, time_column=None))
-    try:
-        return replace(choose_header([headings], unnamed, stem)[1], implied=True)
-    except NothingToRead:
-        raise NothingToRead(
-            f"it has no header, so its name must be a channel's: {quote(stem)} is none of {some(names)}"
-        ) from None
-
-
-def labelled_header(cells: Sequence[str], given: str | None) -> Header | None:
-    """The header of a table whose rows name their channel or their device."""
-    header, keys = _match(cells, (), "", given), list(map(_loose, cells))
-    if header is None:
-        return None
-    times = {position for _, _, position in _time_columns(cells, (), given)}
-    others = [at for at, key in enumerate(keys) if at not in times and key not in _QUERY_COLUMNS]
-    labels = [at for at in others if keys[at] in _LABEL_NAMES]
-    values = [at for at in others if at not in labels]
-    bare = sorted((at for at in values if is_value_column(cells[at])), key=lambda at: keys[at] != "value")
-    # Beside a device's volts and amperes, a column called "state" is one more of its channels.
-    if bare and (keys[bare[0]] != "state" or len(values) == 1 or "entityid" in keys):
-        values = bare[:1]
-        if "_value" in map(fold, cells) or (len(others) == 2 and not labels):
-            labels = [at for at in others if at not in values]
-    unit = next((at for at in labels if keys[at] in ("unit", "units") and values == bare[:1]), None)
-    if not values or labels in ([], [unit]):
-        return None
-    return replace(header, labels=labels, values=values, unit=unit)
-
-
 def is_value_column(cell: str) -> bool:
-    return (_without_unit(cell) or _loose(cell)) in _VALUE_NAMES
+    return (_without_unit(cell) or loose(cell)) in _VALUE_NAMES
 
 
 def _if_value(spelling: str, cell: str) -> str:
     return spelling if spelling and is_value_column(cell) else ""
 
 
-def _words(cells: Sequence[str]) -> int:
-    """A header has more of them than a line of a preamble that happens to begin with "Date"."""
-    return sum(bool(re.search(r"[^\W\d_]", cell)) for cell in cells)
-
-
-def _time_columns(
+def time_columns(
     cells: Sequence[str], taken: Iterable[int], given: str | None
 ) -> list[tuple[int, bool, int]]:
     """Rank, inexactness and position of each column that is named like a time, the best first.
@@ -256,7 +135,7 @@ def _time_columns(
     for position, cell in enumerate(cells):
         if len(cell) < 60 and not cell.lstrip("-")[:1].isdigit() and position not in skipped:
             bare = _BEFORE_TIME.sub("", cell)
-            name = next((key for key in (_loose(bare), _without_brackets(bare)) if key in _TIME_NAMES), None)
+            name = next((key for key in (loose(bare), _without_brackets(bare)) if key in _TIME_NAMES), None)
             if name:
                 found.append((_TIME_NAMES.index(name), cell != "time", position))
     return sorted(found)
@@ -272,11 +151,11 @@ def _spelling(name: str, cells: Sequence[str]) -> list[int]:
     return []
 
 
-def _match(cells: Sequence[str], names: Sequence[str], stem: str, given: str | None) -> Header | None:
+def match_header(cells: Sequence[str], names: Sequence[str], stem: str, given: str | None) -> Header | None:
     positions: dict[str, int] = {}
     ambiguities: list[str] = []
     exact = set(names)
-    times = _time_columns(cells, (position for position, cell in enumerate(cells) if cell in exact), given)
+    times = time_columns(cells, (position for position, cell in enumerate(cells) if cell in exact), given)
     if not times:
         return None
     time = times[0][2]
@@ -286,10 +165,10 @@ def _match(cells: Sequence[str], names: Sequence[str], stem: str, given: str | N
             + ("" if cells[time] == cells[times[1][2]] else ", or choose with --time-column")
         )
     free = dict.fromkeys(position for position in range(len(cells)) if position != time)
-    alone = len([at for at in free if cells[at].strip() and _loose(cells[at]) not in _DATE_NAMES]) == 1
+    alone = len([at for at in free if cells[at].strip() and loose(cells[at]) not in _DATE_NAMES]) == 1
     by_file: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
-        (lambda text: _loose(f"{stem}.{text}") if text.strip() else "", _loose),
-        (lambda text: _loose(f"{stem}.{key}") if (key := _without_unit(text)) else "", _loose),
+        (lambda text: loose(f"{stem}.{text}") if text.strip() else "", loose),
+        (lambda text: loose(f"{stem}.{key}") if (key := _without_unit(text)) else "", loose),
         *((partial(_if_value, spell(stem) if alone else ""), spell_name) for spell, spell_name in SPELLINGS),
     ]
     for spell_header, spell_name in (*SPELLINGS, *by_file) if names else ():

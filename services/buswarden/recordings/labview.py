@@ -3,14 +3,14 @@
 import csv
 import math
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 
 from buswarden.errors import InputError
 from buswarden.recordings import dates
-from buswarden.recordings.headers import choose_header
+from buswarden.recordings.layout import choose_header
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.request import Request
-from buswarden.recordings.source import Chunk, Row
+from buswarden.recordings.source import Chunk, Row, in_chunks
 from buswarden.recordings.text_file import TextFile
 from buswarden.suggestions import quote
 
@@ -31,13 +31,11 @@ class LabViewText:
         if (first := next(rows, None)) is None:
             raise InputError(f'it begins as a LabVIEW file, but has no samples below a row "{_X}"')
         names = ["" if name in (_X, "Comment") else name for name in self._headings[1:]]
-        time = f"{_X} (s)" if request.options.time_column == _X else "time (s)"
-        _, self.header = choose_header([[time, *names]], request, stem)
+        _, self.header = choose_header([["time (s)", *names]], request.with_own_time(), stem)
         self._rows = chain([first], rows)
 
     def chunks(self, rows: int) -> Iterator[Chunk]:
-        while taken := list(islice(self._rows, rows)):
-            yield Chunk(taken.copy)
+        return in_chunks(self._rows, rows)
 
     def _read(self) -> Iterator[Row]:
         mark, count, special = "", 0, False

@@ -33,6 +33,7 @@ _NO_VALUE = re.compile(
     r"|unavailable|unknown|undefined"
     r"|#[a-z/0]+[!?]?|-?1\.#[a-z]+\d*"
 )
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]+)?")
 _NEGATIVE = re.compile(r"\((.+)\)|(.*\d)-")
 _UNIT = re.compile(r"(?<=[\d)])\s*([a-zμ]+|°[cf]|%)$")
 _UNITS = re.compile(r"(?<=\d)[^\S\n]*[^\W\d]+ *$", re.MULTILINE)
@@ -95,6 +96,8 @@ class Numbers:
 
     def read(self, cell: str, kind: ColumnKind = "number", unit_size: float = 1.0) -> float:
         """NaN where the cell says that it has no value. `unit_size` is that of `Column`."""
+        if _PLAIN.fullmatch(cell) and not self.decimal_comma:
+            return float(cell)
         text = tidy(cell)
         if is_no_value(text):
             return math.nan

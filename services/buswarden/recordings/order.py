@@ -13,7 +13,7 @@ from buswarden.recordings.cells import Floats, RowBlock
 LATE_TICKS = 5
 """A row this far behind the newest still joins its frame. Further back it is left out, as it would be live,
 unless the next row is as far back: then the clock has restarted."""
-_ROWS_PER_JUMP = 20
+ROWS_PER_JUMP = 20
 _SAMPLE = np.dtype([("column", "<u4"), ("value", "<f8")])
 
 
@@ -64,7 +64,7 @@ class RowOrder:
             self.restart_at = self.restart_at or self._behind
             self._newest, self._behind = time, None
             self._sampled.fill(-math.inf)
-        return self._jumps > 2 + self.rows / _ROWS_PER_JUMP
+        return self._jumps > 2 + self.rows / ROWS_PER_JUMP
 
 
 def in_time_order(blocks: Iterable[RowBlock], columns: int) -> Iterator[tuple[float, Floats]]:

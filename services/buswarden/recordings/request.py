@@ -1,7 +1,7 @@
 """What a caller asks of a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from buswarden.errors import InputError
@@ -12,6 +12,10 @@ DateOrder = Literal["dmy", "mdy"]
 
 class NothingToRead(InputError):
     """The file is sound, but has nothing that was asked for. Among several, it is only left out."""
+
+
+class NotATable(InputError):
+    """The file is no text, or no row of it is a header. In an archive, it is only left out."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,3 +58,7 @@ class Request:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    def with_own_time(self) -> "Request":
+        """For a format that has no headers among which to choose the time."""
+        return replace(self, options=replace(self.options, time_column=None))

@@ -8,7 +8,8 @@ import numpy as np
 
 from buswarden.errors import InputError
 from buswarden.recordings.cells import CellReader, RowBlock
-from buswarden.recordings.headers import SPELLINGS, Header, is_value_column, labelled_header
+from buswarden.recordings.headers import SPELLINGS, Header, is_value_column
+from buswarden.recordings.labels import labelled_header
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.numbers import UnreadableCell
 from buswarden.recordings.request import Request
@@ -46,7 +47,7 @@ class SeriesReader(CellReader):
         numbers: list[int] = []
         values = np.full((len(rows), len(self._wanted)), np.nan)
         for number, cells in rows:
-            if header := self._header.restated_by(cells) and labelled_header(cells, self._time_column):
+            if header := self._header.restated_by(cells) and self._restated(cells):
                 self._use(header)
             elif not math.isnan(time := self._read_time(number, cells)):
                 samples = dict(self._samples(number, cells, time))
@@ -57,9 +58,14 @@ class SeriesReader(CellReader):
                     values[len(times) - 1, at] = value
         return RowBlock(np.array(times), values[: len(times)], numbers)
 
+    def _restated(self, cells: list[str]) -> Header | None:
+        tags = {self._header.cells[at] for at in self._header.tags}
+        return labelled_header(cells, self._time_column, [at for at, it in enumerate(cells) if it in tags])
+
     def _use(self, header: Header) -> None:
         self._header, self._positions = header, list(header.values)
         self.units = self._header_units()
+        self._called = list(map(fold, header.cells))
         self._tails = [() if is_value_column(cell) else (cell.strip(),) for cell in header.cells]
 
     def _holds_data(self, cells: list[str]) -> bool:
@@ -93,11 +99,13 @@ class SeriesReader(CellReader):
         """A column called "unit" may hold a unit of measure, or name a unit of equipment."""
         labels, unit = [], ""
         for position in self._header.labels:
-            cell, called = cells[position].strip(), fold(self._header.cells[position])
+            cell, called = cells[position].strip(), self._called[position]
             if called == "tags":
                 labels += [tag.partition("=")[2].replace("\\", "") for tag in cell.split(",") if tag]
             elif position == self._header.unit and (is_unit(fold(cell)) or not cell):
                 unit = cell if electrical(fold(cell)) else ""
+            elif position in self._header.tags and cell.isdecimal():
+                labels += [self._header.cells[position].strip(), cell]
             else:
                 labels.append(cell)
         return labels, unit
@@ -133,7 +141,7 @@ def joined(parts: Iterable[str]) -> str:
     return ".".join(filter(None, parts))
 
 
-def short_names(series: Sequence[Series]) -> list[str]:
+def short_names(series: Sequence[Series], headings: Sequence[str]) -> list[str]:
     """Without the labels that all have in common, such as a host's name."""
-    common = set.intersection(*map(set, series)) if len(series) > 1 else set()
+    common = set.intersection(*map(set, series)) - set(map(str.strip, headings)) if len(series) > 1 else set()
     return [joined(part for part in each if part not in common) or joined(each) for each in series]

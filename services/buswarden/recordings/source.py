@@ -1,13 +1,16 @@
 """What the formats of a recording have in common."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
 
 from buswarden.recordings.headers import Header
 
 TITLE_ROWS = 200
 """The most rows that may stand above the header."""
+CHUNK_LETTERS = 2**20
 
 Row = tuple[int, list[str]]
 """Its number in the file, and one cell for each column of the header."""
@@ -19,7 +22,21 @@ class Chunk:
     text: str | None = None
     """The same rows unsplit, where each line is known to be one full row without quotes."""
     first: int = 0
-    """The number of the text's first line."""
+    """The number of the first row of the text or the arrays."""
+    arrays: Sequence[NDArray[Any]] = ()
+    """The same rows as an array for each column, where the values have types."""
+
+
+def in_chunks(rows: Iterator[Row], most: int) -> Iterator[Chunk]:
+    taken, letters = list[Row](), 0
+    for row in rows:
+        taken.append(row)
+        letters += sum(map(len, row[1]))
+        if len(taken) == most or letters > CHUNK_LETTERS:
+            yield Chunk(taken.copy)
+            taken, letters = [], 0
+    if taken:
+        yield Chunk(taken.copy)
 
 
 class RowSource(Protocol):

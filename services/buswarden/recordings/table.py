@@ -1,28 +1,34 @@
 """Named columns of a file in any format, streamed as blocks of floats."""
 
-import io
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from buswarden.errors import InputError
+from buswarden.recordings.arrays import ArrayColumns
 from buswarden.recordings.cells import CellReader, RowBlock
 from buswarden.recordings.counts import LATEST, Count, guess_count
 from buswarden.recordings.delimited import DelimitedText
 from buswarden.recordings.headers import is_value_column
+from buswarden.recordings.held_columns import HeldColumns
 from buswarden.recordings.json_lines import JsonLines
 from buswarden.recordings.labview import LabViewText
 from buswarden.recordings.notes import Notes
+from buswarden.recordings.packing import ZIP, OpenFile, files_in, is_pipe, open_file
+from buswarden.recordings.parquet import open_parquet
 from buswarden.recordings.request import Column, NothingToRead, ReadOptions, Request
 from buswarden.recordings.series import SeriesReader, joined, short_names
+from buswarden.recordings.signal_k import SignalK, holds_deltas
 from buswarden.recordings.source import RowSource
 from buswarden.recordings.text_file import TextFile
 from buswarden.recordings.units import PER_SECOND
+from buswarden.recordings.wild_dates import without_wild_dates
 from buswarden.suggestions import counted, nearest, quote, some
 
 _BLOCK_CELLS = 100_000
@@ -30,12 +36,12 @@ _BLOCK_ROWS = 5_000
 
 
 class Table:
-    def __init__(self, path: Path, file: io.BufferedReader, request: Request):
-        self.path, self._columns, self._request = path, request.columns, request
+    def __init__(self, path: Path, content: OpenFile | HeldColumns, request: Request):
+        self.path, self._content, self._columns, self._request = path, content, request.columns, request
         self.remarks = Notes()
         self.count: Count | None = None
         """What the times were taken to count, if not seconds."""
-        self._source = self._open(file, self.remarks)
+        self._source = _source_of(content, request, self.remarks)
         self._header = self._source.header
         self._sampled = np.zeros(len(self._columns), dtype=bool)
         self._finished = False
@@ -67,12 +73,16 @@ class Table:
     def contents(self) -> list[str]:
         """A name for each channel that it holds, under which it would be found. It reads the file."""
         if self._series:
+            latest, grouped = -math.inf, False
             with _reported(self.path):
                 for chunk in self._source.chunks(_BLOCK_ROWS):
-                    self._series.read(chunk)
-            return short_names(list(self._series.seen))
-        names = [cell.strip() for cell in self._header.unmatched]
-        return [self.path.stem] if len(names) == 1 and is_value_column(names[0]) else names
+                    times = [latest, *self._series.read(chunk).times.tolist()]
+                    latest, grouped = times[-1], grouped or times != sorted(times)
+            if grouped or not self._header.doubtful:
+                return short_names(list(self._series.seen), self._header.cells)
+        header = replace(self._header, labels=(), values=())
+        names = [cell.strip() for cell in header.unmatched]
+        return [self._content.stem] if len(names) == 1 and is_value_column(names[0]) else names
 
     def place(self, row: int) -> str:
         return f"{self._source.row_word} {row}"
@@ -95,6 +105,12 @@ class Table:
 
     def blocks(self) -> Iterator[RowBlock]:
         """In the file's order, with a column for each name asked for. It can be gone through once."""
+        return without_wild_dates(self._blocks(), self._request.period, self._note_wild_date)
+
+    def _note_wild_date(self, row: int) -> None:
+        self.remarks.tally("row", "dated far from the rows nearby left out", self.place(row))
+
+    def _blocks(self) -> Iterator[RowBlock]:
         width = max(len(self._header.cells), len(self._columns))
         started = False
         with _reported(self.path):
@@ -179,33 +195,22 @@ class Table:
                 stamps[alike] = (stamps[alike] - count.origin) / count.per_second
         return RowBlock((block.times - count.origin) / count.per_second, block.values, block.rows)
 
-    def _open(self, file: io.BufferedReader, notes: Notes) -> RowSource:
-        if file.peek().startswith(b"PK\x03\x04"):
-            from buswarden.recordings.workbook import Workbook  # openpyxl is slow to import
-
-            return Workbook(file, self._request, self.path.stem, notes)
-        text = TextFile(file, self._request, notes)
-        if re.match(r'(?:(?:#|//|```).*\s+)*(?:\[\s*)*\{\s*"', text.start):
-            return JsonLines(text, self._request, self.path.stem, notes)
-        if text.start.lstrip('"').startswith("LabVIEW Measurement"):
-            return LabViewText(text, self._request, self.path.stem, notes)
-        return DelimitedText(text, self._request, self.path.stem, notes)
-
     def _stamps(self) -> Iterator[str]:
         """The time column, read afresh. A pipe cannot be."""
         width = len(self._header.cells)
-        if self.path.is_file():
-            with _open_file(self.path) as file:
-                for chunk in self._open(file, Notes()).chunks(_BLOCK_ROWS):
+        held = self._content if isinstance(self._content, HeldColumns) else None
+        if held or not is_pipe(self.path):
+            with nullcontext(held) if held else open_file(self.path) as content:
+                for chunk in _source_of(content, self._request, Notes()).chunks(_BLOCK_ROWS):
                     yield from (self._header.stamp(cells) for _, cells in chunk.rows() if len(cells) == width)
 
 
 @contextmanager
-def open_columns(path: str | PathLike[str], request: Request) -> Iterator[Table]:
+def open_columns(path: Path, request: Request, held: HeldColumns | None = None) -> Iterator[Table]:
     """Raises `InputError`, naming the file, here or while its blocks are read."""
     with ExitStack() as stack:
-        with _reported(Path(path)):
-            table = Table(Path(path), stack.enter_context(_open_file(Path(path))), request)
+        with _reported(path):
+            table = Table(path, held or stack.enter_context(open_file(path)), request)
         yield table
 
 
@@ -220,12 +225,39 @@ def open_table(
 ) -> Iterator[Table]:
     """Columns of numbers, the optional ones last. Unless `options` says otherwise, bad cells are gaps."""
     wanted = [*(Column(name, required=True) for name in columns), *map(Column, optional)]
-    with open_columns(path, Request(wanted, options or ReadOptions(sheet=sheet, lenient=True))) as table:
+    first, *others = unpacked([Path(path)])
+    if others:
+        raise InputError(f"{path}: it holds several files; name one as if it were in a folder: {first}")
+    with open_columns(first, Request(wanted, options or ReadOptions(sheet=sheet, lenient=True))) as table:
         yield table
 
 
-def _open_file(path: Path) -> io.BufferedReader:
-    return io.BufferedReader(io.FileIO(path), 2**16)
+def unpacked(paths: Sequence[Path]) -> list[Path]:
+    """With the files of each archive in its place."""
+    files = []
+    for path in paths:
+        with _reported(path):
+            files += files_in(path)
+    return files
+
+
+def _source_of(content: OpenFile | HeldColumns, request: Request, notes: Notes) -> RowSource:
+    if isinstance(content, HeldColumns):
+        return ArrayColumns(content.names, content.length, content.batches, request, content.stem)
+    if content.peek().startswith(b"PAR1\x15"):
+        return open_parquet(content, request)
+    if content.peek().startswith(ZIP):
+        from buswarden.recordings.workbook import Workbook  # openpyxl is slow to import
+
+        return Workbook(content, request, content.stem, notes)
+    text = TextFile(content, request, notes)
+    if holds_deltas(text.start):
+        return SignalK(text, request, notes)
+    if re.match(r'(?:(?:#|//|```).*\s+)*(?:\[\s*)*\{\s*"', text.start[:400]):
+        return JsonLines(text, request, content.stem, notes)
+    if text.start.lstrip('"').startswith("LabVIEW Measurement"):
+        return LabViewText(text, request, content.stem, notes)
+    return DelimitedText(text, request, content.stem, notes)
 
 
 @contextmanager

@@ -1,33 +1,33 @@
 """Lines from a file in any usual encoding."""
 
 import io
-import os
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 from buswarden.decoding import STRAY_BYTES, code_page_spelling, detect_encoding, has_stray_bytes
 from buswarden.errors import InputError
 from buswarden.recordings.notes import Notes
-from buswarden.recordings.request import Request
+from buswarden.recordings.packing import OpenFile
+from buswarden.recordings.request import NotATable, Request
 
 LONGEST_LINE = 16 * 2**20
 
 
 class TextFile:
-    def __init__(self, file: io.BufferedReader, request: Request, notes: Notes):
+    def __init__(self, file: OpenFile, request: Request, notes: Notes):
         if request.options.sheet is not None:
             raise InputError("--sheet is for workbooks, and this is a text file")
-        self._file, self._size = file, os.fstat(file.fileno()).st_size
+        self._file = file
         encoding = request.options.encoding or _encoding(file.peek(), request.names, notes)
         try:
             self._stream = io.TextIOWrapper(file, encoding, STRAY_BYTES)
         except LookupError:
             raise InputError(f"unknown encoding {encoding!r}; try one such as cp1251 or shift_jis") from None
-        self.start = file.peek()[:400].decode(encoding, "ignore").lstrip()
+        self.start = file.peek().decode(encoding, "ignore").lstrip()
         """Enough of the text to tell its format."""
 
     def progress(self) -> float | None:
-        return self._file.tell() / self._size if self._size and self._file.seekable() else None
+        return self._file.progress()
 
     def lines(self) -> Iterator[str]:
         try:
@@ -45,7 +45,10 @@ class TextFile:
 
 
 def _encoding(start: bytes, names: Sequence[str], notes: Notes) -> str:
-    encoding = detect_encoding(start)
+    try:
+        encoding = detect_encoding(start)
+    except InputError as error:
+        raise NotATable(str(error)) from None
     if encoding != "utf-8" or not has_stray_bytes(start):
         return encoding
     page = code_page_spelling(names, start)

@@ -5,21 +5,21 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, time, timedelta
 from itertools import chain, islice
 from typing import Any
 
 import openpyxl
 
 from buswarden.errors import InputError
-from buswarden.recordings.headers import choose_header
+from buswarden.recordings.arrays import cell_of
+from buswarden.recordings.layout import choose_header
 from buswarden.recordings.notes import Notes
+from buswarden.recordings.packing import LARGEST_UNPACKED
 from buswarden.recordings.request import Request
 from buswarden.recordings.source import TITLE_ROWS, Chunk
 from buswarden.recordings.units import fold
 from buswarden.suggestions import printable, quote, some
 
-LARGEST_SHEET = 2 * 2**30
 LARGEST_OTHER_PART = 64 * 2**20
 """Only sheets are streamed; shared text and styles are held in memory."""
 _MOST_ROWS = 2**20
@@ -67,7 +67,9 @@ class Workbook:
         self._length: int | None = sheet.max_row
         # Some programs store a wrong size, and it would cut the table short.
         sheet.reset_dimensions()
-        self._rows: Iterator[list[str]] = (list(map(_text, row)) for row in sheet.iter_rows(values_only=True))
+        self._rows: Iterator[list[str]] = (
+            list(map(cell_of, row)) for row in sheet.iter_rows(values_only=True)
+        )
         head = self._take(TITLE_ROWS + 1)
         index, self.header = choose_header(head, request, stem)
         self._number = index + 1
@@ -94,7 +96,7 @@ def _damage_reported() -> Iterator[None]:
 def _check_sizes(file: io.BufferedReader) -> None:
     with zipfile.ZipFile(file) as archive:
         for part in archive.infolist():
-            limit = LARGEST_SHEET if "worksheets/" in part.filename else LARGEST_OTHER_PART
+            limit = LARGEST_UNPACKED if "worksheets/" in part.filename else LARGEST_OTHER_PART
             if part.file_size > limit:
                 raise InputError(
                     f"{quote(part.filename)} unpacks to more than the limit of {limit >> 20} MiB"
@@ -107,14 +109,3 @@ def _sheet_index(wanted: str, titles: list[str]) -> int:
             if title in (wanted, fold(wanted)):
                 return index
     raise InputError(f"no sheet {quote(wanted)}; it has {some(titles, most=30)}")
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.17e}"  # exact, and never mistaken for grouped thousands
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return "" if value is None else str(value)
