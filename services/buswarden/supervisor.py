@@ -1,18 +1,26 @@
 """The public face of diagnosis."""
 
+import logging
 from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
 
 from buswarden.messages.events import Event, Fault
 from buswarden.messages.state import Estimate, SystemState
 from buswarden.operations.probes.engine import ProbingEngine
+from buswarden.recordings.frames import Recording
+from buswarden.recordings.held_columns import HeldColumns
+from buswarden.recordings.request import ReadOptions
 from buswarden.topology import Topology
+
+_log = logging.getLogger(__name__)
 
 
 class Supervisor:
     """Diagnoses one system, a frame at a time. Everything that it returns is plain JSON data."""
 
     def __init__(self, topology: Topology) -> None:
-        self._engine = ProbingEngine(topology)
+        self._topology, self._engine = topology, ProbingEngine(topology)
 
     def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
         """Take one frame and return its events.
@@ -21,6 +29,20 @@ class Supervisor:
         A channel that is absent, None or not finite has no sample; other keys are ignored.
         """
         return self._engine.step(time, values)
+
+    def run(self, table: Any) -> list[Event]:
+        """Take a DataFrame or a mapping of columns, and return its events. It goes on from the last frame.
+
+        The table is read as a recording is. Its times, numbers or dates, are a column or else its index.
+        What was left out or assumed is logged as a warning.
+        """
+        if not (columns := HeldColumns(table)).length:
+            return []
+        with closing(Recording(self._topology, columns, ReadOptions())) as recording:
+            events = [event for frame in recording.frames() for event in self._engine.step_array(*frame)]
+            for note in recording.notes():
+                _log.warning("%s", note)
+        return events
 
     def faults(self) -> list[Fault]:
         """The vetted faults now active, oldest first."""

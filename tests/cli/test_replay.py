@@ -1,5 +1,7 @@
+import html
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -47,6 +49,41 @@ def test_the_table_shows_names_as_they_were_written(files):
     (row,) = (line.split() for line in result.stdout.splitlines() if "  vetted  " in line)
     assert (row[4], row[-1]) == ("limit", MARKED)
     assert "60 frames from 0 s to 29.5 s: 1 fault vetted, 1 still active" in result.stdout
+    assert f"New:\n  {row[3]}  limit at {MARKED} (critical" in result.stdout
+
+
+def test_the_summary_parts_new_from_cleared_faults_and_opens_the_report(files, tmp_path):
+    rows = [
+        f"{step / 2 + 20 * (step > 5)},{30 if 10 < step < 30 else 25},{2000 + step}" for step in range(90)
+    ]
+    (tmp_path / "run.csv").write_text("\n".join([f"time,{MARKED},amps", *rows]))
+    report = tmp_path / "report.html"
+    result = run_buswarden(
+        "replay", files[0], tmp_path / "run.csv", "--report", report, "--fail-on", "critical"
+    )
+    assert result.returncode == 1
+    summary = result.stdout[result.stdout.index("90 frames from") :]
+    assert re.search(rf"Cleared:\n  f-\d+  limit at {re.escape(MARKED)} \(critical, \d+%\), until", summary)
+    assert 'no sample of "BOX.S1.VIN", "BOX.S1.STATE", "BOX.S1.TRIP"' in summary
+    assert summary.endswith("Data used:\n  180 samples of 2 channels, with 1 gap of 20.5 s in all\n")
+    opening = report.read_text().partition("</h1>")[2].partition("</section>")[0]
+    assert html.unescape(re.sub("<[^>]*>", " ", opening)).split() == summary.replace(":\n", "\n").split()
+
+
+@pytest.mark.parametrize(
+    ("band", "high", "least", "status"),
+    [
+        ("warning", 28, "warning", 1),
+        ("warning", 28, "critical", 0),
+        ("critical", 28, "warning", 1),
+        ("critical", 40, "warning", 0),
+    ],
+)
+def test_fail_on_exits_1_for_a_fault_so_severe_or_worse(files, tmp_path, band, high, least, status):
+    document = json.loads(files[0].read_text()) | {"limits": {MARKED: {band: {"high": high}}}}
+    result = run_buswarden("replay", saved(document, tmp_path), files[1], "--json", "--fail-on", least)
+    assert result.returncode == status, result.stderr
+    assert all("seq" in json.loads(line) for line in result.stdout.splitlines())
 
 
 def test_a_mismatch_is_printed_with_its_edit():

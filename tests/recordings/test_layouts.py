@@ -70,9 +70,14 @@ def test_a_status_is_no_tag(tmp_path):
     assert {each.name: each.values.tolist() for each in found} == {"mode": [], "volts": [1, 2, 3, 4]}
 
 
-def test_a_row_of_the_header_may_name_the_zone(read):
-    text = "timestamp,shed,shed\nEurope/Oslo (+01:00),volts,amps\n,V,A\n2024-03-14 13:00:00,24,1\n"
-    assert read(text, system(*TWO))[0] == [(1710417600, {"shed.volts": 24})]
+@pytest.mark.parametrize(
+    "stamps", [("2024-03-14 13:00:00", "2024-03-14 13:00:01"), (45365.54166667, 45365.54167824)]
+)
+def test_a_row_of_the_header_may_name_the_zone(read, stamps):
+    text = "timestamp,shed,shed\nEurope/Oslo (+01:00),volts,amps\n,V,A\n{},24,1\n{},24,1\n"
+    assert read(text.format(*stamps), system(*TWO))[0] == [
+        (1710417600 + n, {"shed.volts": 24}) for n in (0, 1)
+    ]
 
 
 def delta(context, *updates):

@@ -154,6 +154,13 @@ def test_a_spreadsheets_serial_days_are_dates(read, step, period):
     assert "spreadsheet's days" in notes
 
 
+def test_serial_days_may_follow_dates_written_out(read):
+    serials = (f"{45365.5 + row / 86_400:.8f}" for row in range(1, 9))
+    assert times(read, "2024-03-14 12:00:00", *serials) == [
+        epoch(2024, 3, 14, 12, 0, row) for row in range(9)
+    ]
+
+
 def test_seconds_that_only_look_like_days_stay_seconds(read):
     assert times(read, *(45365 + row / 1000 for row in range(9))) == [45365]
     assert times(read, 45365.5, 45365.50001, time_unit="s") == [45365.5]

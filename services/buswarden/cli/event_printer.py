@@ -21,7 +21,6 @@ def show_time(time: float) -> str:
 class EventPrinter:
     def __init__(self, *, as_json: bool = False) -> None:
         self._as_json, self._time_width = as_json, 0
-        self.vetted: set[str] = set()
 
     @property
     def has_rows(self) -> bool:
@@ -39,7 +38,6 @@ class EventPrinter:
         cells = fault["id"], fault["kind"], size, f"{fault['confidence']:.0%}", fault["location"]
         say(self._row(time, event["event"], *cells), colour=_COLOURS.get(event["event"]))
         if event["event"] in _EXPLAINED:
-            self.vetted.add(fault["id"])
             for line in _explanation(fault):
                 say(f"{'':{self._time_width + 2}}{line}")
 

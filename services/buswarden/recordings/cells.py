@@ -57,7 +57,7 @@ class CellReader:
         self._latest: float | None = None
         self.units = self._header_units()
         """By position, from the header or from a row of units below it."""
-        self._clock = Clock(self._numbers, request, self.units[self._header.time], notes, look_ahead)
+        self.clock = Clock(self._numbers, request, self.units[self._header.time], notes, look_ahead)
 
     def read(self, chunk: Chunk) -> RowBlock:
         # The first rows are read with care, since they show the units and the decimal mark.
@@ -75,7 +75,7 @@ class CellReader:
     @property
     def bare_times(self) -> bool:
         """Whether the times are numbers whose unit nobody has given."""
-        return self._clock.counts and not self._time_unit and self.units[self._header.time] not in PER_SECOND
+        return self.clock.counts and not self._time_unit and self.units[self._header.time] not in PER_SECOND
 
     def _header_units(self) -> list[str]:
         return [split_unit(cell)[1] for cell in self._header.cells]
@@ -147,7 +147,7 @@ class CellReader:
         if timed:
             by_position = list(zip(*(cells for (_, cells), _ in timed), strict=True))
             # Most units are read at the same instant, so their time cells are alike.
-            read_time = cache(self._clock.read)
+            read_time = cache(self.clock.read)
             for index, (column, position) in enumerate(zip(self._columns, self._positions, strict=True)):
                 block.values[:, index] = self._read_column(
                     by_position[position], column, position, block, read_time
@@ -165,7 +165,7 @@ class CellReader:
         """NaN for a row that is left out."""
         stamp, position = self._header.stamp(cells), self._header.time
         try:
-            time = self._clock.read(stamp, self._per_second(position), self._latest, of_row=True)
+            time = self.clock.read(stamp, self._per_second(position), self._latest, of_row=True)
         except UnreadableCell as error:
             if isinstance(error, AmbiguousCell) or (self._holds_data(cells) and not self._is_aside(cells)):
                 self._refuse_or_skip(error, stamp, number, position)

@@ -64,6 +64,10 @@ class Clock:
         except (ValueError, OverflowError):
             raise UnreadableCell("is neither seconds nor a date and time like 2024-03-01 14:05:00") from None
 
+    def from_wall(self, times: Iterable[float]) -> list[float]:
+        """Of rows whose dates were counted as if in UTC."""
+        return [self._wall.follow(time, None) for time in times]
+
     def _read_stamp(self, text: str, parts: re.Match[str] | None, near: float | None, of_row: bool) -> float:
         if len(text) > _LONGEST:
             raise ValueError(text)

@@ -90,6 +90,8 @@ class Header:
     """The labels that are known by their cells, and not by their header."""
     doubtful: bool = False
     """The first rows do not show whether the tags name devices, or only a status."""
+    stacked: bool = False
+    """It was joined from several rows."""
     implied: bool = False
     """The file has no header."""
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from buswarden.errors import InputError
 from buswarden.recordings.arrays import in_utc
 from buswarden.recordings.headers import time_columns
-from buswarden.suggestions import quote
+from buswarden.suggestions import quote, some
 
 
 class HeldColumns:
@@ -35,6 +35,9 @@ class HeldColumns:
         ):
             named = time_columns([str(index.name)], (), None)
             columns.insert(0, (str(index.name) if named else "time", _array(index)))
+        elif not timed and columns:
+            names = some([name for name, _ in columns])
+            raise InputError(f'table: no "time" column among {names}; rename one, or make the time the index')
         self.names, self._arrays = [name for name, _ in columns], [array for _, array in columns]
         self.length = max((array.size for array in self._arrays), default=0)
         for name, array in columns:

@@ -83,7 +83,7 @@ class SeriesReader(CellReader):
                 column = self._wanted[index]
                 try:
                     if column.kind == "time":
-                        value = self._clock.read(cell, self._per_second(position), time)
+                        value = self.clock.read(cell, self._per_second(position), time)
                     else:
                         text = f"{cell} {unit}" if unit and cell[-1].isdigit() else cell
                         value = self._numbers.read(text, column.kind, column.unit_size)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, takewhile
 
 from buswarden.recordings.headers import Header, match_header
@@ -27,9 +28,9 @@ def stacked_header(
         if names:
             keeps = single.ambiguities or single.positions.items() <= header.positions.items()
             if keeps and _matched(header) > _matched(best[1]):
-                best = last, header
+                best = last, replace(header, stacked=True)
         elif _named(header) > _named(best[1]):
-            best = last, header
+            best = last, replace(header, stacked=True)
     return best
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from buswarden.errors import InputError
 from buswarden.recordings.arrays import ArrayColumns
 from buswarden.recordings.cells import CellReader, RowBlock
-from buswarden.recordings.counts import LATEST, Count, guess_count
+from buswarden.recordings.counts import LATEST, SERIAL_DAYS, SINCE_1970, Count, guess_count
 from buswarden.recordings.delimited import DelimitedText
 from buswarden.recordings.headers import is_value_column
 from buswarden.recordings.held_columns import HeldColumns
@@ -193,7 +193,12 @@ class Table:
                 # A unit's own time may be a date or seconds where the row's is not.
                 alike = np.abs(stamps - block.times) < np.abs(block.times) / 2
                 stamps[alike] = (stamps[alike] - count.origin) / count.per_second
-        return RowBlock((block.times - count.origin) / count.per_second, block.values, block.rows)
+        times = (block.times - count.origin) / count.per_second
+        if count is SERIAL_DAYS:  # a spreadsheet may have left some of the dates as text
+            times = np.where(block.times > SINCE_1970[0], block.times, times)
+        if count is SERIAL_DAYS and self._header.stacked:  # one of its rows may name the zone
+            times = np.array(self._reader.clock.from_wall(times.tolist()))
+        return RowBlock(times, block.values, block.rows)
 
     def _stamps(self) -> Iterator[str]:
         """The time column, read afresh. A pipe cannot be."""

@@ -1,6 +1,7 @@
 """`buswarden replay`"""
 
 from collections.abc import Sequence
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -16,10 +17,10 @@ from buswarden.cli.arguments import (
 )
 from buswarden.cli.event_printer import EventPrinter, show_time
 from buswarden.cli.printing import FRAMES_PER_UPDATE, progress_bar, remark, say
-from buswarden.messages.events import Fault
 from buswarden.output_files import check_outputs, replacing
-from buswarden.suggestions import counted, listed, some
+from buswarden.suggestions import listed, some
 
+_FAULT_FOUND = 1
 _FRAMES_BETWEEN_LOOKS = 32
 _STARTUP = {
     "checking": "the recording is too short for it",
@@ -29,6 +30,11 @@ _STARTUP = {
 }
 
 
+class FailOn(StrEnum):
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
 def command(
     topology: OfflineTopologyArgument,
     recordings: reading.RecordingsArgument,
@@ -36,6 +42,10 @@ def command(
     report: Annotated[
         Path | None,
         typer.Option(metavar="OUT.html", help="Also write the diagram, timeline and evidence as one file."),
+    ] = None,
+    fail_on: Annotated[
+        FailOn | None,
+        typer.Option(help="Exit with 1 if a fault so severe, or worse, was vetted or is active."),
     ] = None,
     calibration: CalibrationOption = None,
     sheet: reading.SheetOption = None,
@@ -50,6 +60,7 @@ def command(
     """Diagnose a recording."""
     from buswarden.central.console.replay_log import ReplayLog
     from buswarden.console.report.document import document
+    from buswarden.console.report.summary import Summary
     from buswarden.operations.probes.engine import ProbingEngine
     from buswarden.recordings.frames import open_recording
 
@@ -58,42 +69,43 @@ def command(
     options = reading.read_options(
         sheet, encoding, decimal, date_order, lenient, time_column, time_unit, zone
     )
-    printer, frames, first, last, told = EventPrinter(as_json=as_json), 0, 0.0, 0.0, list[str]()
+    printer, summary, told = EventPrinter(as_json=as_json), Summary(system, show_time), list[str]()
     with open_recording(recordings, system, options) as opened, progress_bar("Replaying") as show_progress:
         engine = ProbingEngine(system)
-        checked = engine.checked()
         log = ReplayLog(system, engine) if report else None
         for frame in opened.frames():
-            if not frames:
-                first, told = frame.time, opened.column_notes()
-                _tell("note", told)
-            if frames % FRAMES_PER_UPDATE == 0:
+            if not summary.frames:
+                _tell("note", told := opened.column_notes())
+            if summary.frames % FRAMES_PER_UPDATE == 0:
                 show_progress(opened.progress())
-            frames, last, events = frames + 1, frame.time, engine.step_array(*frame)
-            if frames % _FRAMES_BETWEEN_LOOKS == 0:
-                checked |= engine.checked()
+            events = engine.step_array(*frame)
+            summary.add(frame.time, frame.samples, events)
+            if summary.frames % _FRAMES_BETWEEN_LOOKS == 0:
+                summary.note_checked(engine.checked())
             for event in events:
                 printer.add(event)
             if log:
                 log.add(frame, events)
-    state, checked = engine.state(), checked | engine.checked()
+    summary.note_checked(engine.checked())
+    summary.finish(engine.faults())
+    state = engine.state()
     notes, startup = [*opened.notes(), *state["meters"]], state["startup"]
-    coverage = f"{checked.sum()} of {counted(len(checked), 'sensor')} checked"
     _tell("note", [note for note in notes if note not in told])
     untested = f"; not tested: {some(names)}" if (names := startup.get("untested")) else ""
     _tell("start-up check", [_STARTUP[startup["status"]] + untested, *startup["findings"]])
-    if not as_json:
-        span = f"{counted(frames, 'frame')} from {show_time(first)} to {show_time(last)}"
-        _conclude(printer, span, coverage, engine.faults())
+    if as_json:
+        remark("coverage", summary.coverage)
     else:
-        remark("coverage", coverage)
+        if printer.has_rows:
+            say()
+        _conclude(summary.headline, summary.sections())
     if log and report:
+        page = document(log.finish(), summary, listed([path.name for path in recordings], 3), notes)
         with replacing(report) as draft:
-            draft.write_text(
-                document(log.finish(), listed([path.name for path in recordings], 3), [coverage, *notes]),
-                encoding="utf-8",
-            )
+            draft.write_text(page, encoding="utf-8")
         remark("report", str(report))
+    if fail_on and summary.reaches("critical" if fail_on is FailOn.CRITICAL else "warning"):
+        raise typer.Exit(_FAULT_FOUND)
 
 
 def _tell(label: str, lines: Sequence[str]) -> None:
@@ -101,11 +113,9 @@ def _tell(label: str, lines: Sequence[str]) -> None:
         remark(label, line)
 
 
-def _conclude(printer: EventPrinter, span: str, coverage: str, active: Sequence[Fault]) -> None:
-    if printer.has_rows:
-        say()
-    found = f"{counted(len(printer.vetted), 'fault')} vetted, {len(active)} still active"
-    say(f"{span}: {found if printer.vetted else 'no fault vetted'} ({coverage})", bold=True)
-    for fault in active:
-        what = f"{fault['kind']} at {fault['location']}"
-        say(f"  {fault['id']}  {what} ({fault['severity']}, {fault['confidence']:.0%})")
+def _conclude(headline: str, sections: dict[str, list[str]]) -> None:
+    say(headline, bold=True)
+    for heading, lines in sections.items():
+        say(f"{heading}:")
+        for line in lines:
+            say(f"  {line}")

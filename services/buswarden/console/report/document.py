@@ -8,6 +8,7 @@ from buswarden.console.diagram import Diagram
 from buswarden.console.evidence import consequences, facts, proof, verdict
 from buswarden.console.markup import serialise, table, tag
 from buswarden.console.report.contents import FaultStory, ReportContents
+from buswarden.console.report.summary import Summary
 from buswarden.console.report.timeline import timeline
 from buswarden.console.symbols import legend
 from buswarden.console.words import STARTUP, moment, term
@@ -16,7 +17,7 @@ _STYLES = ("theme.css", "diagram.css", "evidence.css", "report.css")
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def document(contents: ReportContents, recording: str, notes: Sequence[str]) -> str:
+def document(contents: ReportContents, summary: Summary, recording: str, notes: Sequence[str]) -> str:
     title = f"{contents.topology.name}: diagnosis of {recording}"
     head = tag(
         "head",
@@ -31,7 +32,8 @@ def document(contents: ReportContents, recording: str, notes: Sequence[str]) -> 
         "body",
         "",
         tag("h1", "", title),
-        *_summary(contents, notes),
+        _summary(summary),
+        *_details(contents, notes),
         *_diagram(contents),
         tag("h2", "", "Timeline"),
         timeline(contents),
@@ -41,7 +43,14 @@ def document(contents: ReportContents, recording: str, notes: Sequence[str]) -> 
     return "<!doctype html>\n" + serialise(tag("html", "", head, body, lang="en")) + "\n"
 
 
-def _summary(contents: ReportContents, notes: Sequence[str]) -> Iterator[Element]:
+def _summary(summary: Summary) -> Element:
+    section = tag("section", "summary", tag("p", "", tag("strong", "", summary.headline)))
+    for heading, lines in summary.sections().items():
+        section.extend([tag("h3", "", heading), tag("ul", "", *(tag("li", "", line) for line in lines))])
+    return section
+
+
+def _details(contents: ReportContents, notes: Sequence[str]) -> Iterator[Element]:
     yield facts(
         {
             "Vetted faults": str(len(contents.vetted)),
