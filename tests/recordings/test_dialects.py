@@ -81,6 +81,7 @@ REFUSED = {
     "damaged or cut off": b"\x1f\x8b\x08\x00",
     "a tar archive": bytes(257) + b"ustar\0",
     "not a readable Parquet file": b"PAR1\x15 and no more",
+    "limit of 1,000,000 cells": "time" + "," * 1_000_001,
     "binary": bytes(range(256)),
     "not a readable xlsx": b"PK\x03\x04 and no more",
 }

@@ -15,6 +15,7 @@ from buswarden.recordings.text_file import TextFile
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _SETTLED_ROWS = 10
+_MOST_COLUMNS = 1_000_000
 
 
 class DelimitedText:
@@ -24,6 +25,9 @@ class DelimitedText:
         self._notes, self.progress = notes, text.progress
         self._lines: Iterator[str] = text.lines()
         head = self._take(TITLE_ROWS + 1)
+        for number, line in enumerate(head, 1):
+            if max(map(line.count, _DELIMITERS[:-1])) > _MOST_COLUMNS:
+                raise InputError(f"line {number} has more than the limit of {_MOST_COLUMNS:,} cells")
         candidates = [
             (delimiter, *record)
             for delimiter in _DELIMITERS
