@@ -34,8 +34,8 @@ def command(
 ) -> None:
     """Draft a topology from a healthy recording."""
     from buswarden.commissioning.calibration.health import vetted_faults
-    from buswarden.commissioning.drafting.document import laid_out
     from buswarden.commissioning.drafting.draft import draft_topology
+    from buswarden.commissioning.drafting.parts import laid_out
     from buswarden.recordings.contents import read_contents
     from buswarden.recordings.frames import open_recording
 

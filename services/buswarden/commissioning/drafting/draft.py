@@ -5,14 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from buswarden.commissioning.calibration.health import describe
+from buswarden.commissioning.calibration.health import MISMATCH, describe, spoils
 from buswarden.commissioning.drafting.currents import (
     find_branches,
     find_sums,
     pair_switches,
 )
-from buswarden.commissioning.drafting.document import Json, UnitWriter, identifier
+from buswarden.commissioning.drafting.devices import DeviceWriter
+from buswarden.commissioning.drafting.document import UnitWriter
+from buswarden.commissioning.drafting.fitting import bound
 from buswarden.commissioning.drafting.meters import FLAGS, Meter, lower_noise, read_meters, rounded
+from buswarden.commissioning.drafting.parts import Json, Parts, identifier
+from buswarden.commissioning.drafting.sections import find_sections
+from buswarden.commissioning.drafting.terminals import find_terminals
 from buswarden.commissioning.drafting.voltages import Voltages
 from buswarden.commissioning.drafting.wiring import wire
 from buswarden.errors import InputError
@@ -22,7 +27,8 @@ from buswarden.suggestions import some
 from buswarden.topology import Topology
 from buswarden.topology.loading import parse_topology
 
-_ATTEMPTS = 4
+_ATTEMPTS = 5
+_SLACK = 2.5
 _OWN_SECTION = 0.15
 
 
@@ -53,39 +59,47 @@ def draft_topology(
     empty = [trace.name for trace in traces if trace.name not in {meter.name for meter in meters}]
     doubted: list[str] = []
     for attempt in range(1, _ATTEMPTS + 1):
-        writer = _write([meter for meter in meters if meter.name not in doubted], period)
-        left = [meter for meter in meters if meter not in writer.placed]
+        parts, of_devices = _write([meter for meter in meters if meter.name not in doubted], period)
+        left = [meter for meter in meters if meter not in parts.placed]
         unplaced = _by_kind(left, doubted) | ({"without numbers": empty} if empty else {})
-        document = _document(name, writer, meters, left, unplaced) | {"period": period}
-        document |= {"units": [*writer.units.values(), *writer.extra], "connections": writer.connections}
-        topology = parse_topology(document)
-        faults = diagnose(topology)
-        involved = [each for fault in faults for each in _involved(fault, topology) if each not in doubted]
+        document = _document(name, parts, meters, unplaced) | {"period": period}
+        document |= {"units": parts.units, "connections": parts.connections}
+        faults = diagnose(topology := parse_topology(document))
+        involved = {
+            each: None
+            for fault in faults
+            for each in _involved(fault, topology, of_devices)
+            if each not in doubted and (each not in of_devices or _doubts_wiring(fault, topology))
+        }
         if not involved or attempt == _ATTEMPTS:
             break
-        doubted += involved
-    return FirstDraft(document, topology, writer.findings, unplaced, [describe(fault) for fault in faults])
+        # Names speak for a device's meters, so they are first given more room.
+        for meter in (meter for meter in meters if meter.name in involved):
+            if meter.name in of_devices and meter.slack == 1:
+                meter.slack = _SLACK
+            else:
+                doubted.append(meter.name)
+    return FirstDraft(document, topology, parts.findings, unplaced, [describe(fault) for fault in faults])
 
 
-def _write(meters: Sequence[Meter], period: float) -> UnitWriter:
-    branches = find_branches([meter for meter in meters if meter.quantity == "current"])
-    pair_switches([meter for meter in meters if meter.quantity in FLAGS], branches)
-    voltages = Voltages(
-        [meter for meter in meters if meter.quantity == "voltage" and _is_live(meter)], branches
-    )
-    writer = UnitWriter(*wire(voltages, branches, find_sums(branches)), voltages, period)
-    for meter in meters:
+def _write(meters: Sequence[Meter], period: float) -> tuple[Parts, set[str]]:
+    """First the devices that names show, then what the readings alone do. With the meters of the former."""
+    parts, ammeters = Parts(period), [meter for meter in meters if meter.quantity == "current"]
+    terminals, branches = find_terminals(meters), find_branches(ammeters)
+    sums = find_sums(branches)
+    DeviceWriter(parts, *find_sections(terminals, branches, sums))
+    of_devices = {meter.name for meter in parts.placed}
+    left = [meter for meter in meters if meter not in parts.placed]
+    if parts.placed:
+        sums = find_sums(branches := find_branches([meter for meter in ammeters if meter in left]))
+    pair_switches([meter for meter in left if meter.quantity in FLAGS], branches)
+    voltages = Voltages([it.voltmeter for it in terminals if it.voltmeter and it.voltmeter in left], branches)
+    writer = UnitWriter(parts, *wire(voltages, branches, sums), voltages)
+    for meter in left:
         if meter.quantity == "power":
             writer.place_wattmeter(meter)
-    return writer
-
-
-def _is_live(meter: Meter) -> bool:
-    """A reading that never moves, or is all noise, agrees with others of its kind wherever they are."""
-    top = np.quantile(meter.frames, 0.98)
-    return bool(
-        top > 20 * meter.noise and top > -10 * np.quantile(meter.frames, 0.02) and np.ptp(meter.frames)
-    )
+    parts.place_gauges(left)
+    return parts, of_devices
 
 
 def _by_kind(meters: Sequence[Meter], doubted: Collection[str]) -> dict[str, list[str]]:
@@ -98,35 +112,36 @@ def _by_kind(meters: Sequence[Meter], doubted: Collection[str]) -> dict[str, lis
     return names
 
 
-def _document(
-    name: str,
-    writer: UnitWriter,
-    meters: Sequence[Meter],
-    left: Sequence[Meter],
-    unplaced: dict[str, list[str]],
-) -> Json:
-    def nominal(voltmeters: Sequence[Meter]) -> float:
-        return rounded(
-            abs(float(np.median([float(np.quantile(each.frames, 0.75)) for each in voltmeters] or [0])))
-        )
-
-    volts = [meter for meter in meters if meter.quantity == "voltage"]
-    level = nominal([meter for meter in volts if meter not in left]) or nominal(volts) or 1.0
-    for node, unit in writer.units.items():
-        if (own := nominal(node.voltmeters)) and abs(own / level - 1) > _OWN_SECTION:
-            unit["nominal_voltage"] = own
-    writer.park([meter for meter in left if meter.quantity not in FLAGS])
+def _document(name: str, parts: Parts, meters: Sequence[Meter], unplaced: dict[str, list[str]]) -> Json:
+    """The system's voltage is that of its batteries, or else of most of its units."""
+    rated = [unit for unit in parts.units if "nominal_voltage" in unit]
+    stores = [unit for unit in rated if unit["kind"] == "battery"]
+    levels = [unit["nominal_voltage"] for unit in stores or rated] or [
+        bound(meter.frames, 0.75) for meter in meters if meter.quantity == "voltage" and not meter.is_cell
+    ]
+    level = rounded(float(np.quantile(levels or [0], 0.5, method="lower"))) or 1.0
+    for unit in rated:
+        if not unit["nominal_voltage"] or abs(unit["nominal_voltage"] / level - 1) <= _OWN_SECTION:
+            del unit["nominal_voltage"]
+    parts.park([meter for meter in meters if meter not in parts.placed and meter.quantity not in FLAGS])
     listing = "".join(f" Not placed, {kind}: {', '.join(names)}." for kind, names in unplaced.items())
     description = f"A draft. Its kinds, wiring, signs and figures are guesses.{listing}"
     return {"version": 1, "name": identifier(name) or "site", "description": description, "voltage": level}
 
 
-def _involved(fault: Fault, topology: Topology) -> list[str]:
-    """The channel that is blamed, or else the signals of the place, or else its meters."""
+def _doubts_wiring(fault: Fault, topology: Topology) -> bool:
+    """A weak cell, a silent device or a reading that stands still is no sign of a wrong guess."""
+    kind = fault["kind"]
+    return kind == MISMATCH or (spoils(fault, topology) and kind not in ("sensor_stuck", "cell_imbalance"))
+
+
+def _involved(fault: Fault, topology: Topology, of_devices: Collection[str]) -> list[str]:
+    """The channel that is blamed, or else the place's signals, or its meters. A device's go together."""
     location = fault["location"]
     if location in topology.channel_index:
         return [location]
     places = next((line.ends for line in topology.connections if line.name == location), (location,))
     there = [each for each in topology.channels if {each.unit, f"{each.unit}.{each.port}"} & {*places}]
     signals = [each.name for each in there if each.measure == "flag" and not each.optional]
-    return signals or [each.name for each in there if each.measure in ("voltage", "current")]
+    readings = [each.name for each in there if each.is_electrical]
+    return signals + readings if any(name in of_devices for name in signals) else signals or readings

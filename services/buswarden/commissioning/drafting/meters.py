@@ -1,23 +1,36 @@
 """Each column as a meter: its quantity, scale, noise, step and rate, and its readings on common frames."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from buswarden.commissioning.drafting.naming import Quantity, quantity_of, stem_of
+from buswarden.commissioning.drafting.fitting import bound, correlation
+from buswarden.commissioning.drafting.naming import (
+    Part,
+    Quantity,
+    family_of,
+    part_of,
+    quantity_of,
+    stem_of,
+    without,
+)
 from buswarden.errors import InputError
 from buswarden.messages.ticks import ticks_of
 from buswarden.recordings.cells import Floats
 from buswarden.recordings.contents import ColumnSamples
 
 FLAGS = ("STATE", "TRIP", "CMD")
+GAUGES = ("temperature", "charge")
 LEAST_FRAMES = 20
 _MOST_CELLS = 4_000_000
 # Low-voltage DC ends here, so larger numbers are more likely millivolts or milliamperes.
 _MOST_PLAIN = 1500
 _STEADY = 0.85
 """Where no name says what a column is, one that keeps above this share of its top is a voltage."""
+_CELL_VOLTS = (0.4, 5.0)
 _BLOCK_FRAMES = 5
 _CALM_SHARE = 0.85
 
@@ -36,10 +49,44 @@ class Meter:
     noise: float
     means: Floats
     """Of a few calm frames at a time. Linear laws hold for these too, with less noise and no skew."""
+    slack: float = 1.0
+    """Widens its accuracy, where the draft has proved too strict for its own recording."""
+
+    @cached_property
+    def part(self) -> Part:
+        return part_of(self.name)
+
+    @cached_property
+    def stem(self) -> Part:
+        return stem_of(self.part)
+
+    @cached_property
+    def direction(self) -> int:
+        return -1 if self.frames.mean() < 0 else 1
+
+    @cached_property
+    def usual(self) -> Floats:
+        """Its frames, positive the way that it mostly reads."""
+        return self.direction * self.frames
+
+    @cached_property
+    def is_live(self) -> bool:
+        """A reading that never moves, or is all noise, agrees with others of its kind wherever they are."""
+        low, top = np.quantile(self.frames, [0.02, 0.98])
+        return bool(top > 20 * self.noise and top > -10 * low and np.ptp(self.frames))
+
+    @cached_property
+    def is_cell(self) -> bool:
+        """One of several, or their lowest or highest."""
+        return "cell" in self.part and len(self.part) > 1 and bound(self.frames) < _CELL_VOLTS[1]
 
     @property
-    def stem(self) -> tuple[str, ...]:
-        return stem_of(self.name)
+    def deadband(self) -> float:
+        """The gap around zero, if the readings on both sides of it keep out of one."""
+        below, above = -self.frames[self.frames < 0], self.frames[self.frames > 0]
+        edges = [side.min() for side in (below, above) if len(side) > LEAST_FRAMES and not self.frames.all()]
+        even = len(edges) == 2 and max(edges) < min(1.5 * min(edges), bound(self.frames) / 10)
+        return rounded(min(edges)) if even and min(edges) > 2.5 * self.resolution > 0 else 0.0
 
     @property
     def scatter(self) -> float:
@@ -68,6 +115,7 @@ def read_meters(traces: Sequence[ColumnSamples]) -> tuple[list[Meter], float]:
         step = _resolution(values)
         noise = _noise(values[values != 0] if values.any() else values, step)
         meters.append(Meter(trace.name, quantity, scale, guessed, step, pace, held, noise, held))
+    _find_branch_ammeters(meters)
     _take_means(meters)
     return meters, period
 
@@ -80,9 +128,19 @@ def _quantity_and_scale(trace: ColumnSamples, unnamed: bool) -> tuple[Quantity, 
     quantity, size = quantity_of(trace.name, trace.unit)
     levels = set(np.unique(trace.values)[:4].tolist())
     two_valued = levels <= {-1, 0, 1}
-    if guessed := unnamed and not two_valued and not trace.unit and quantity != "other":
+    if guessed := unnamed and not two_valued and not trace.unit and quantity not in ("other", *GAUGES):
         low, high = np.quantile(np.abs(trace.values), [0.05, 0.95])
         quantity = "voltage" if low > _STEADY * high else "current"
+    middle = float(np.median(trace.values))
+    if quantity is None and "cell" in part_of(trace.name) and not two_valued:
+        for scale in (1.0, 1e-3):
+            if _CELL_VOLTS[0] < scale * middle < _CELL_VOLTS[1]:
+                return "voltage", scale, False
+    if quantity == "charge":
+        top = trace.values.max()
+        return (quantity, 0.01 if top > 1.05 else 1.0, False) if 0 < top < 105 else ("other", 1.0, False)
+    if quantity == "temperature":
+        return (quantity if -60 < middle < 150 else "other"), 1.0, False
     if quantity in FLAGS or quantity is None:
         return ((quantity or "STATE") if two_valued else "other"), 1.0, False
     least, most = np.quantile(trace.values, [0.01, 0.99])
@@ -93,9 +151,24 @@ def _quantity_and_scale(trace: ColumnSamples, unnamed: bool) -> tuple[Quantity, 
     return quantity, (size or 1.0) * guess, guessed or guess != 1
 
 
+def _find_branch_ammeters(meters: Sequence[Meter]) -> None:
+    """Columns that only number a voltmeter's name, as "box_3" does "box_v", and under whose sum it sags."""
+    families = defaultdict(list)
+    for meter in meters:
+        if meter.quantity == "other" and quantity_of(meter.name, "")[0] is None:
+            families[without(family_of(meter.part, 1), "ch|channel")].append(meter)
+    for voltmeter in (meter for meter in meters if meter.quantity == "voltage" and meter.part):
+        family = families[voltmeter.part]
+        if len(family) > 2 and correlation(np.sum([it.frames for it in family], 0), voltmeter.frames) < -0.5:
+            for meter in family:
+                meter.quantity, meter.guessed = "current", True
+
+
 def _pace(times: Floats) -> float:
     gaps = np.diff(np.unique(times))
-    return float(gaps[np.abs(gaps / np.quantile(gaps, 0.5, method="lower") - 1) < 0.4].mean())
+    usual = float(np.quantile(gaps, 0.5, method="lower"))
+    near = gaps[np.abs(gaps / usual - 1) < 0.4]
+    return usual if (np.abs(near / usual - 1) < 1e-3).mean() > 0.8 else float(near.mean())
 
 
 def _regular_pace(times: Floats) -> float:

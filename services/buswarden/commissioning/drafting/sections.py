@@ -1,0 +1,182 @@
+"""The terminals that share a voltage, the shunt among them, and the converters between such sections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from buswarden.commissioning.drafting.currents import Branch, CurrentSum
+from buswarden.commissioning.drafting.fitting import bound, correlation, robust_fit
+from buswarden.commissioning.drafting.meters import LEAST_FRAMES
+from buswarden.commissioning.drafting.naming import family_of, shared_words, side_of
+from buswarden.commissioning.drafting.terminals import Terminal
+from buswarden.recordings.cells import Floats
+
+_ONE_LEVEL = 0.05
+_EFFICIENCIES = (0.6, 1.04)
+"""Meters' errors can make a good converter seem to give more than it takes."""
+_BALANCE = 0.06
+"""What a balance may leave in most frames, as a share of the flow."""
+
+
+@dataclass(eq=False)
+class Converter:
+    inlet: Terminal
+    outlet: Terminal
+    efficiency: float
+    loss: Floats
+    """Watts beyond what the efficiency explains."""
+
+
+@dataclass(eq=False)
+class Section:
+    terminals: list[Terminal]
+    shunt: Terminal | None = None
+    """It carries the whole current of the `bank`."""
+    bank: list[Terminal] = field(default_factory=list)
+
+    @property
+    def flowing(self) -> list[Terminal]:
+        """Without the bank, for which the shunt stands."""
+        return [terminal for terminal in self.terminals if terminal.flows and terminal not in self.bank]
+
+    @property
+    def volts(self) -> Floats:
+        return np.asarray(np.median([it.volts for it in self.terminals if it.voltmeter], axis=0))
+
+
+def find_sections(
+    terminals: Sequence[Terminal], branches: Sequence[Branch], sums: Sequence[CurrentSum]
+) -> tuple[list[Section], list[Converter]]:
+    """Only those of which names and readings say more than the currents' own sums do."""
+    metered = [terminal for terminal in terminals if terminal.voltmeter]
+    converters = _find_converters([terminal for terminal in metered if terminal.flows])
+    apart = [each.inlet for each in converters if each.inlet.role == "solar"]
+    sections = [Section([terminal]) for terminal in apart]
+    for terminal in sorted((it for it in metered if it not in apart), key=lambda it: it.role == "battery"):
+        alike = (it for it in sections[len(apart) :] if any(_one_level(terminal, b) for b in it.terminals))
+        if section := next(alike, None):
+            section.terminals.append(terminal)
+        else:
+            sections.append(Section([terminal]))
+    home = {terminal: section for section in sections for terminal in section.terminals}
+    networks = [it for it in sections if len(_sums_in(it, sums)) > 2]
+    converters = [it for it in converters if all(_can_convert(end, home[end], networks) for end in _ends(it))]
+    converting = [end for each in converters for end in _ends(each)]
+    sections = [it for it in sections if it not in networks and _is_known(it, converting, branches, sums)]
+    strays = [terminal for terminal in terminals if not terminal.voltmeter]
+    for section in sections:
+        for terminal in section.flowing:
+            terminal.sign = _sign(terminal, section, converters)
+        _find_shunt(section)
+        for stray in [*strays]:
+            if _closes_balance(stray, section):
+                section.terminals.append(stray)
+                strays.remove(stray)
+    return sections, converters
+
+
+def _ends(converter: Converter) -> tuple[Terminal, Terminal]:
+    return converter.inlet, converter.outlet
+
+
+def _one_level(a: Terminal, b: Terminal) -> bool:
+    closed = a.closed & b.closed
+    return closed.sum() >= LEAST_FRAMES and bound((a.volts - b.volts)[closed], 0.9) < _ONE_LEVEL * bound(
+        a.volts
+    )
+
+
+def _find_converters(terminals: Sequence[Terminal]) -> list[Converter]:
+    """Like converters in one light fit each other's meters too, so shared words count before the fit."""
+    watts = {it: it.flow * it.volts for it in terminals if not it.reverses}
+    fits = []
+    for pair in combinations(watts, 2):
+        a, b = sorted(pair, key=lambda it: (side_of(it.part), -watts[it].mean()))
+        siblings = a.part != b.part and family_of(a.part, 9) == family_of(b.part, 9)
+        if siblings or b.role == "solar" or correlation(watts[a], watts[b]) < 0.9 or _one_level(a, b):
+            continue
+        (efficiency,), rest = robust_fit([watts[a]], watts[b])
+        miss = bound(rest - np.median(rest), 0.8) / (watts[b].std() or 1)
+        idle = -0.25 < np.median(rest) / (bound(watts[b]) or 1) < _BALANCE
+        if _EFFICIENCIES[0] < efficiency < _EFFICIENCIES[1] and miss < 2 * _BALANCE and idle:
+            fits.append((-shared_words(a.part, b.part), miss, Converter(a, b, efficiency, -rest)))
+    found: list[Converter] = []
+    for *_, converter in sorted(fits, key=lambda fit: fit[:2]):
+        if not any({*_ends(converter)} & {*_ends(other)} for other in found):
+            found.append(converter)
+            dark = converter.inlet.volts < bound(converter.inlet.volts) / 2
+            if dark.mean() > 0.1 and converter.inlet.role != "battery":
+                converter.inlet.role = "solar"
+    return found
+
+
+def _can_convert(terminal: Terminal, section: Section, networks: Sequence[Section]) -> bool:
+    """A terminal is the converter's own port, unless it is all that the converter has on that side."""
+    own = terminal.role not in ("battery", "shunt") and len(terminal.ammeters) < 2
+    return section not in networks and (own or section.flowing == [terminal])
+
+
+def _sums_in(section: Section, sums: Sequence[CurrentSum]) -> list[CurrentSum]:
+    ammeters = {meter for terminal in section.terminals for meter in terminal.ammeters}
+    return [each for each in sums if any(ammeters & branch.signs.keys() for branch in each)]
+
+
+def _is_known(
+    section: Section, converting: Sequence[Terminal], branches: Sequence[Branch], sums: Sequence[CurrentSum]
+) -> bool:
+    terminals, flowing = section.terminals, section.flowing
+    if any(it in converting or it.cells or it.role == "shunt" or len(it.flags) > 1 for it in terminals):
+        return True
+    related = [
+        *(b for each in _sums_in(section, sums) for b in each),
+        *(b for b in branches if len(b.signs) > 1),
+    ]
+    if all(it.ammeters and any(it.ammeters[0] in branch.signs for branch in related) for it in flowing):
+        return False
+    checked = len(terminals) > 1 or flowing[0].role == "battery" or len(flowing[0].meters) > 2
+    return checked and len(flowing) <= max(2, 2 * sum(bool(it.role) for it in flowing))
+
+
+def _sign(terminal: Terminal, section: Section, converters: Sequence[Converter]) -> int:
+    """A battery's voltage falls as it gives. That of a section rises as any other device does."""
+    alone = section.flowing == [terminal]
+    for converter in converters:
+        if terminal in _ends(converter):
+            return 1 if (terminal is converter.inlet) == alone else -1
+    stores = terminal.role in ("battery", "shunt")
+    if stores or terminal.reverses:
+        for lag in (1, 10):
+            steps = [each[lag:] - each[:-lag] for each in (terminal.flow, terminal.volts)]
+            if abs(together := correlation(*steps)) > max(0.2, 5 / np.sqrt(len(steps[0]) / lag)):
+                return 1 if (together < 0) == stores else -1
+        first, last = (np.median(half) for half in np.array_split(terminal.volts, 2))
+        return -1 if stores and last > 1.01 * first else 1
+    return 1 if terminal.role in ("solar", "source") else -1
+
+
+def _find_shunt(section: Section) -> None:
+    """The terminal whose current is that of all the batteries."""
+    batteries = [it for it in section.flowing if it.role == "battery"]
+    others = [it for it in section.flowing if len(it.ammeters) == 1 and it.role in ("shunt", "battery", None)]
+    for shunt in sorted(others, key=lambda it: it.role != "shunt"):
+        bank = [terminal for terminal in batteries if terminal is not shunt]
+        if shunt.role == "shunt" or len(bank) > 1:
+            for sign in (1, -1) if bank else ():
+                rest = sign * shunt.flow - np.sum([terminal.amps for terminal in bank], axis=0)
+                if bound(rest, 0.7) < 2 * _BALANCE * shunt.flow.std():
+                    section.shunt, section.bank, shunt.role, shunt.sign = shunt, bank, "shunt", sign
+                    return
+
+
+def _closes_balance(stray: Terminal, section: Section) -> bool:
+    """Whether a current without a voltmeter explains much of what the section's others leave."""
+    stray.volts, rest = (
+        section.volts,
+        np.sum([0 * section.volts, *(it.amps for it in section.flowing)], axis=0),
+    )
+    (slope,), left = robust_fit([stray.flow], rest)
+    stray.sign = 1 if slope < 0 else -1
+    moves = stray.flow.std() > 0.2 * rest.std() or left.std() < 0.9 * rest.std()
+    return bool(abs(abs(slope) - 1) < 0.2 and moves and abs(correlation(stray.flow, rest)) > 0.3)
