@@ -76,7 +76,7 @@ def test_lightsail_2(outside_data, tmp_path):
     (start := tmp_path / "start.csv").write_text("".join(flight.read_text().splitlines(True)[:1000]))
     assert "vets no fault" in buswarden("init", start, "-o", path)
     assert "gave a fault" not in path.read_text()
-    assert sum(channel.measure == "voltage" for channel in Topology.load(path).channels) == 10
+    assert sum(channel.measure == "voltage" for channel in Topology.load(path).channels) == 18
     assert verdicts(path, biased(flight, "CPU Voltage", tmp_path / "b.csv", 400)) == {
         ("sensor", "CPU Voltage")
     }
@@ -119,7 +119,7 @@ def test_a_draft_has_the_units_signs_noise_steps_rate_and_switch(shed):
     assert (channels["lamp_power"].quantity, channels["lamp_power"].port) == ("P", channels["lamp_i"].port)
     assert [line.resistance for line in topology.connections] == [pytest.approx(0.08, rel=0.05)]
     assert all(unit.description.startswith("Guess") for unit in topology.units if unit.id != "UNPLACED")
-    assert 'Not placed:\n  other: "air_temp"' in output
+    assert 'Not placed:\n  temperature: "air_temp"' in output
     assert "air_temp" in topology.description
 
 
@@ -185,7 +185,10 @@ def test_too_little_to_go_on_is_refused(tmp_path, rows, words):
         ("BOX.S1.TRIP", "", "TRIP", None),
         ("pv_power", "kw", "power", 1000),
         ("valve_input", "", None, None),
-        ("cell_v_temp", "", "other", None),
+        ("cell_v_temp", "", "temperature", None),
+        ("Amp-Hours", "", "other", None),
+        ("Sys1Wac_Avg", "", "power", None),
+        ("State of charge", "%", "charge", None),
     ],
 )
 def test_what_a_name_says(name, unit, quantity, size):

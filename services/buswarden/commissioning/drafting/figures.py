@@ -15,6 +15,8 @@ from buswarden.recordings.cells import Floats
 _LIKELY_DROP = 0.005
 """Of the voltage, along a line at the section's largest current, until the readings say otherwise."""
 _LIKELY_OFFSET = 0.01
+_PRIOR_TAIL = 4
+"""The fit allows this many times what is likely, so as not to pull a real drop down."""
 _ROUNDS = 5
 _WORST_GAIN = 0.15
 _FRAMES_ALIKE = 10
@@ -56,14 +58,14 @@ class Figures:
             misses = np.abs(from_bus(volts - (paths * fit) @ terms)).max(axis=0)
             weights = cauchy_weights(np.hypot(misses, 1e-4 * level)) / _FRAMES_ALIKE
             # The bus's own voltage in each frame is eliminated, which keeps this quadratic in the terminals.
-            information = np.diag(sigmas**-2) - (shared * weights / count) @ shared.T
+            information = np.diag((_PRIOR_TAIL * sigmas) ** -2) - (shared * weights / count) @ shared.T
             for path, frames in zip(paths != 0, used, strict=True):
                 information[np.ix_(path, path)] += (terms[path] * weights * frames) @ terms[path].T
             covariance = np.linalg.inv(information)
             fit = covariance @ (terms * (paths.T @ from_bus(volts)) @ weights)
         ohms = np.maximum(fit[: len(lines)], 0)
         for at, terminal in enumerate(lines):
-            self.lines[terminal] = float(ohms[at]), float(np.sqrt(covariance[at, at]))
+            self.lines[terminal] = float(ohms[at]), float(min(np.sqrt(covariance[at, at]), sigmas[at]))
         rests = from_bus(volts - (paths[:, : len(lines)] * ohms) @ terms[: len(lines)])
         for terminal, rest, frames in zip(seen, rests, used, strict=True):
             self.gains[terminal.meters[0]] = MARGIN * bound(rest[frames], 0.98) / level

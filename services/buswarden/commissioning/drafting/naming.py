@@ -68,7 +68,8 @@ def quantity_of(name: str, unit: str) -> tuple[Quantity | None, float | None]:
 def part_of(name: str) -> Part:
     """Its words without those for the quantity and the unit."""
     unit = split_unit(name)[1]
-    found = words(name)[: len(words(name)) - len(words(unit)) * (is_unit(unit) or unit in ("c", "f"))]
+    bare = unit in ("c", "f") or (is_unit(unit) and unit not in ("vdc", "vac"))
+    found = words(name)[: len(words(name)) - len(words(unit)) * bare]
     text = " ".join(joined[2] if (joined := _JOINED.fullmatch(word)) else word for word in found)
     part = without(tuple(re.sub(r"\bbatt\b", "bat", text).replace("state of charge", "").split()), _NO_PLACE)
     return tuple(word for word in part if not _quantity(word) and not (len(word) > 1 and electrical(word)))

@@ -70,10 +70,12 @@ def find_sections(
         for terminal in section.flowing:
             terminal.sign = _sign(terminal, section, converters)
         _find_shunt(section)
-        for stray in [*strays]:
-            if _closes_balance(stray, section):
-                section.terminals.append(stray)
-                strays.remove(stray)
+        if len(section.flowing) == 1 and section.flowing[0] in converting:
+            continue
+        # Together, those that move alike are told apart. Alone, two meters of one current are.
+        for group in [strays, *([stray] for stray in strays)]:
+            _close_balance(section, [stray for stray in group if stray not in home])
+            home |= dict.fromkeys(section.terminals, section)
     return sections, converters
 
 
@@ -170,13 +172,20 @@ def _find_shunt(section: Section) -> None:
                     return
 
 
-def _closes_balance(stray: Terminal, section: Section) -> bool:
-    """Whether a current without a voltmeter explains much of what the section's others leave."""
-    stray.volts, rest = (
-        section.volts,
-        np.sum([0 * section.volts, *(it.amps for it in section.flowing)], axis=0),
-    )
-    (slope,), left = robust_fit([stray.flow], rest)
-    stray.sign = 1 if slope < 0 else -1
-    moves = stray.flow.std() > 0.2 * rest.std() or left.std() < 0.9 * rest.std()
-    return bool(abs(abs(slope) - 1) < 0.2 and moves and abs(correlation(stray.flow, rest)) > 0.3)
+def _close_balance(section: Section, strays: Sequence[Terminal]) -> None:
+    """Adds the currents without a voltmeter that explain a part of what the section's others leave."""
+    if not strays or not section.flowing:
+        return
+    volts, rest = section.volts, np.sum([terminal.amps for terminal in section.flowing], axis=0)
+    for stray in strays:
+        stray.volts = volts
+    slopes, left = robust_fit([stray.flow for stray in strays], rest, sigma=10)
+    signs = {
+        stray: 1 if slope < 0 else -1
+        for stray, slope in zip(strays, slopes.tolist(), strict=True)
+        if abs(abs(slope) - 1) < 0.2 and stray.flow.std() > left.std() / 2
+    }
+    if (rest + sum(sign * stray.flow for stray, sign in signs.items())).std() < 0.9 * rest.std():
+        for stray, sign in signs.items():
+            stray.sign, stray.role = sign, stray.role or ("source" if sign > 0 else "load")
+            section.terminals.append(stray)

@@ -93,19 +93,28 @@ def find_terminals(meters: Sequence[Meter]) -> list[Terminal]:
     # Numbers alone, as in "V2" and "I2", may count meters and not places.
     named = [it for it in terminals if parts.count(it.part) == 1 and not "".join(it.part).isdigit()]
     for terminal in named:
-        _take_meters(terminal, [meter for meter in free if meter.part == terminal.part])
+        own = [meter for meter in free if meter.part == terminal.part]
+        plain = without(terminal.part, "dc")
+        _take_meters(terminal, own or [it for it in free if it.part == plain and plain not in parts])
     free = [meter for meter in free if not any(meter in each.meters for each in named)]
+    # A pack's own log has "total voltage" beside a mere "current".
+    packs = [it for it in named if not it.flows and (it.cells or it.role == "battery" or len(terminals) == 1)]
+    if len(packs) == 1:
+        _take_meters(packs[0], [it for it in free if not it.part or role_of(it.part) == "battery"])
+        free = [meter for meter in free if meter not in packs[0].meters]
     for terminal in sorted(named, key=lambda terminal: -len(terminal.part)):
         if not terminal.flows:
             own = [it for it in free if it.quantity == "current" and lies_in(it.part, terminal.part)]
             terminal.ammeters = own if terminal.role != "battery" or len(own) == 1 else []
             free = [meter for meter in free if meter not in terminal.ammeters]
     for terminal in named:
-        charges = any(it.quantity == "charge" and it.part == terminal.part for it in meters)
-        if not terminal.role and (terminal.cells or charges or terminal.reverses):
+        charges = [
+            it for it in meters if it.quantity == "charge" and (it.part == terminal.part or len(named) == 1)
+        ]
+        if not terminal.role and (terminal.cells or terminal.reverses or charges):
             terminal.role = "battery"
         if len(terminal.ammeters) == 1:
-            terminal.flags = _switch(terminal, meters)
+            terminal.flags = _switch(terminal, meters, [terminal.part, *[()] * (len(named) == 1)])
     for meter in free:
         terminals.append(stray := Terminal(meter.part, role_of(meter.part), None))
         _take_meters(stray, [meter])
@@ -147,7 +156,7 @@ def _find_cells(voltmeters: Sequence[Meter]) -> dict[Meter, list[Meter]]:
     return found
 
 
-def _switch(terminal: Terminal, meters: Sequence[Meter]) -> dict[str, Meter]:
+def _switch(terminal: Terminal, meters: Sequence[Meter], parts: Sequence[Part]) -> dict[str, Meter]:
     """A switch that blocks each way apart, as a pack's FETs do, or else a plain one that was seen to open."""
     flags = [meter for meter in meters if meter.quantity == "STATE"]
     ways = {
@@ -155,7 +164,7 @@ def _switch(terminal: Terminal, meters: Sequence[Meter]) -> dict[str, Meter]:
         for quantity, word in (("STATE_IN", "charg|chg"), ("STATE_OUT", "discharg|dis?ch?g|dsg"))
         for flag in flags
         if without(flag.part, rf"({word})\w*") != flag.part
-        and without(flag.part, rf"({word})\w*|\w*fet|mos|allow\w*|enabl\w*|to|switch") == terminal.part
+        and without(flag.part, rf"({word})\w*|\w*fet|mos|allow\w*|enabl\w*|to|switch") in parts
     }
     plain = [{"STATE": it} for it in flags if it.part and it.part == terminal.part and not it.frames.all()]
     for switch in [ways] * (len(ways) == 2) + plain:

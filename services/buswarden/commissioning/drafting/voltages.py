@@ -18,6 +18,8 @@ ONE_LEVEL = 0.03
 """The most by which the voltmeters of a node are taken to disagree, as a share of their reading."""
 _GAIN_ERROR = 0.01
 _LEAST_BLOCKS = 10
+_MOST_CAUSES = 32
+"""Currents, or their patterns, tried on a pair of voltmeters. It keeps the work quadratic in the meters."""
 _SIGMAS = 4.0
 """A dependence counts from here: dozens of currents are tried on hundreds of pairs."""
 
@@ -61,8 +63,13 @@ class Voltages:
         _, sizes, patterns = np.linalg.svd(
             (self._currents - _mean(self._currents, axis=1)[:, None]) / sigmas, full_matrices=False
         )
-        self._patterns = patterns[sizes > 2 * (np.sqrt(blocks) + np.sqrt(len(sigmas)))]
+        self._patterns = patterns[sizes > 2 * (np.sqrt(blocks) + np.sqrt(len(sigmas)))][:_MOST_CAUSES]
         """The ways in which the currents moved beyond their noise, at right angles and of unit length."""
+        moves = self._currents - _mean(self._currents, axis=1)[:, None]
+        moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-12)
+        self._responses = {
+            it: moves @ np.nan_to_num(self._live[it] - np.nanmean(self._live[it])) for it in self.voltmeters
+        }
 
     def nodes(self, voltmeters: Iterable[Meter]) -> list[Node]:
         """Joins the two most alike, until all that are left differ."""
@@ -158,9 +165,16 @@ class Voltages:
                 live = _while_closed(branch, live)
         return live
 
-    def _dependence(self, difference: Floats, swing: float, used: Floats) -> tuple[Floats, Floats]:
-        """For each current: the slope, and by how many sigmas it exceeds what gains could do."""
-        currents = self._currents[:, np.isfinite(used)]
+    def _causes(self, a: Node, b: Node) -> NDArray[np.intp]:
+        """The currents to which the two respond most differently."""
+        first, second = (np.mean([self._responses[it] for it in node.voltmeters], axis=0) for node in (a, b))
+        return np.argsort(-np.abs(first - second))[:_MOST_CAUSES]
+
+    def _dependence(
+        self, difference: Floats, swing: float, causes: NDArray[np.intp], used: Floats
+    ) -> tuple[Floats, Floats]:
+        """For each of these currents: the slope, and by how many sigmas it exceeds what gains could do."""
+        currents = self._currents[causes][:, np.isfinite(used)]
         currents, rest = currents - currents.mean(axis=1, keepdims=True), difference - difference.mean()
         sizes = np.maximum(np.linalg.norm(currents, axis=1), 1e-12)
         along = currents @ rest / sizes
@@ -171,7 +185,8 @@ class Voltages:
         both = np.isfinite(difference := levels[a] - levels[b])
         if both.sum() < _LEAST_BLOCKS or not _agree(levels[a][both], difference[both], 2 * _noise(a, b)):
             return np.inf
-        sigmas = np.maximum(0, self._dependence(difference[both], levels[a][both].std(), difference)[1])
+        swing = levels[a][both].std()
+        sigmas = np.maximum(0, self._dependence(difference[both], swing, self._causes(a, b), difference)[1])
         # The greatest tells whether they differ; the mean square, which of two like pairs is more so.
         greatest = float(sigmas.max(initial=0))
         return greatest if not 0 < greatest < _SIGMAS else float(np.sqrt(np.mean(sigmas**2)))
@@ -180,11 +195,11 @@ class Voltages:
         both = np.isfinite(difference := levels[a] - levels[b])
         if both.sum() < _LEAST_BLOCKS or not self._branches:
             return None
-        swing = levels[a][both].std()
-        slopes, excess = self._dependence(difference[both], swing, difference)
-        branch = self._branches[index := int(excess.argmax())]
+        swing, causes = levels[a][both].std(), self._causes(a, b)
+        slopes, excess = self._dependence(difference[both], swing, causes, difference)
+        branch = self._branches[causes[index := int(excess.argmax())]]
         rest = difference[both] - slopes[index] * branch.means[both]
-        alone = self._dependence(rest, swing, difference)[1].max() < _SIGMAS + 1
+        alone = self._dependence(rest, swing, causes, difference)[1].max() < _SIGMAS + 1
         if excess[index] > _SIGMAS and alone and _agree(levels[a][both], rest, 2 * _noise(a, b)):
             return self.drop(*((a, b) if slopes[index] > 0 else (b, a)), branch)
         return None

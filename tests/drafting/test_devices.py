@@ -1,0 +1,149 @@
+"""Drafts of small made-up systems, each logged as its devices would name their readings."""
+
+import numpy as np
+import pytest
+
+from buswarden.commissioning.drafting.draft import draft_topology
+from buswarden.recordings.contents import ColumnSamples
+from buswarden.recordings.units import split_unit
+
+TIME = np.arange(600)
+
+
+def steps(seed, top, length=15):
+    return np.random.default_rng(seed).uniform(0, top, len(TIME) // length).repeat(length)
+
+
+def draft(columns, diagnose=lambda topology: []):
+    chance, traces = np.random.default_rng(1), []
+    for name, values in columns.items():
+        noise = 0 if set(values) <= {0, 1} else 2e-4 * np.abs(values).max()
+        noisy = values + chance.normal(0, noise, len(TIME))
+        traces.append(ColumnSamples(name, split_unit(name)[1], 60.0 * TIME, noisy))
+    found = draft_topology(traces, "site", diagnose)
+    channels = {channel.name: channel for channel in found.topology.channels}
+    units = {name: found.topology.unit_by_id[channel.unit] for name, channel in channels.items()}
+    return found, channels, units
+
+
+def ohms(topology, unit):
+    [line] = [line for line in topology.connections if line.ends[0] == f"{unit.id}.OUT"]
+    return line.resistance
+
+
+def boat():
+    """Two packs behind a shunt, two like chargers in one sun, an inverter, and an unmetered draw."""
+    sun = np.clip(np.sin(TIME / 50), 0, None) * (10 + steps(1, 10))
+    inverter, hidden = steps(2, 40), 1 + steps(3, 2)
+    charge = 2 * sun - inverter - hidden
+    bank = 13 + 0.004 * charge + 0.1 * np.sin(TIME / 90)
+    bus = bank + 0.002 * charge
+    columns = {"monitor_shunt_v": bank, "monitor_shunt_i": charge}
+    columns |= {"inverter_battery_v": bus - 0.003 * inverter, "inverter_battery_i": inverter}
+    for n, share in ((1, 0.6), (2, 0.4)):
+        volts = bank - 0.005 * share * charge
+        columns |= {f"bms{n}_voltage": volts, f"bms{n}_current": share * charge}
+        columns |= {f"bms{n}_cell{cell}": 250 * volts + 2 * cell - 5 for cell in range(1, 5)}
+        columns |= {f"bms{n}_soc": 60 + np.cumsum(charge) / 1000, f"bms{n}_temp": 20 + 0.0 * TIME}
+        columns |= {f"bms{n}_{way}_mos": 1 + 0 * TIME for way in ("charge", "discharge")}
+        out, panel = bus + 0.01 * sun, np.where(sun > 0, 36 + sun / 10, 0.1)
+        columns |= {f"charger{n}_out_v": out, f"charger{n}_out_i": sun}
+        columns |= {f"charger{n}_pv_v": panel, f"charger{n}_pv_i": out * sun / 0.95 / panel}
+    return columns
+
+
+def test_packs_cells_a_shunt_chargers_and_gauges_are_recognised():
+    found, channels, units = draft(boat())
+    assert not found.unplaced
+    assert found.topology.voltage == pytest.approx(13, abs=0.2)
+    for n in "12":
+        pack, charger = units[f"bms{n}_voltage"], units[f"charger{n}_out_i"]
+        assert [(cell.name, cell.scale) for cell in pack.cells] == [
+            (f"bms{n}_cell{c}", 0.001) for c in "1234"
+        ]
+        assert {(it.name, it.quantity, it.scale) for it in pack.gauges} == {
+            (f"bms{n}_soc", "charge", 0.01),
+            (f"bms{n}_temp", "temperature", 1),
+        }
+        assert (pack.kind, channels[f"bms{n}_current"].scale) == ("battery", -1)
+        assert channels[f"bms{n}_discharge_mos"].quantity == "STATE_OUT"
+        assert (charger.kind, charger.efficiency) == ("converter", pytest.approx(0.95, abs=0.005))
+        panel = units[f"charger{n}_pv_v"]
+        assert panel.kind == "source"
+        assert (f"{panel.id}.OUT", f"{charger.id}.IN") in [it.ends for it in found.topology.connections]
+        assert ohms(found.topology, charger) == pytest.approx(0.01, rel=0.1)
+    shunt = units["monitor_shunt_i"]
+    assert (shunt.kind, len(shunt.ports), channels["monitor_shunt_i"].scale) == ("junction", 3, -1)
+    assert ohms(found.topology, shunt) == pytest.approx(0.002, rel=0.1)
+    assert (units["inverter_battery_i"].kind, channels["inverter_battery_i"].scale) == ("load", -1)
+    [low, high] = found.topology.unit_by_id["BUS"].ports["REST1"].load.power_range
+    assert low == 0 and 39 < high < 100
+
+
+def test_a_packs_own_log_needs_no_device_in_its_names():
+    amps = steps(1, 30) - 20
+    cells = {f"Cell {n} (V)": 3.7 + 0.002 * amps + n / 500 for n in range(1, 8)}
+    extras = {"Max cell voltage": cells["Cell 7 (V)"], "SOC": 50 + 0.0 * TIME, "Temp 1": 20 + 0.0 * TIME}
+    found, channels, units = draft({"Total voltage": sum(cells.values()), "Current": amps} | cells | extras)
+    assert {units[name].id for name in ("Current", "SOC", "Temp 1", *cells)} == {units["Total voltage"].id}
+    assert (units["Current"].kind, channels["Current"].scale) == ("battery", -1)
+    assert found.unplaced == {"voltage": ["Max cell voltage"]}
+
+
+def test_wattmeters_without_a_voltmeter_join_the_balance_that_they_close():
+    motor, heater, charger = steps(1, 9000), steps(2, 1500), steps(3, 3000)
+    amps = (motor + heater - charger) / 350
+    volts = 350 - 0.05 * amps
+    watts = {"motor (W)": motor, "cabin (W)": heater, "wallbox (W)": charger, "radio mast (W)": steps(4, 900)}
+    found, channels, units = draft({"battery (V)": volts, "battery (A)": amps * 350 / volts} | watts)
+    assert [(units[name].kind, channels[name].scale) for name in list(watts)[:3]] == [
+        ("load", -1),
+        ("load", -1),
+        ("source", 1),
+    ]
+    assert found.unplaced == {"power": ["radio mast (W)"]}
+
+
+def test_an_inverter_on_the_mains_and_a_regulator_on_a_load():
+    watts, dark = steps(1, 900), TIME < 200
+    solar = {"Inv_Vdc": np.where(dark, 1, 300.0), "Inv_Idc": ~dark * watts / 300}
+    solar |= {"Inv_Vac": 230 + 0.0 * TIME, "Inv_Wac": ~dark * 0.96 * watts}
+    load = 1 + steps(2, 4)
+    buck = {"buck_vin": 24 + 0.0 * TIME, "buck_iin": 5 * load / 0.9 / 24, "buck_vout": 5 + 0.0 * TIME}
+    found, _, units = draft(solar | buck | {"buck_iout": load})
+    assert [units[name].kind for name in ("Inv_Idc", "Inv_Wac", "buck_iin", "buck_iout")] == [
+        "source",
+        "battery",
+        "source",
+        "load",
+    ]
+    converters = {unit.id: unit.efficiency for unit in found.topology.units if unit.kind == "converter"}
+    assert converters == pytest.approx({"INV": 0.96, "BUCK": 0.9}, abs=0.005)
+
+
+def test_numbered_columns_under_which_a_voltage_sags_are_its_branches():
+    branches = {f"box_{n}": steps(n, 20) for n in range(3)}
+    volts = 12.5 - 0.02 * sum(branches.values())
+    found, channels, units = draft({"box_v": volts, "radio_v": volts - 0.1} | branches)
+    assert not found.unplaced
+    assert {(units[name].id, channels[name].quantity, channels[name].scale) for name in branches} == {
+        (units["box_v"].id, "I", 1)
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "rounds", "placed"),
+    [("sensor_bias", 1, True), ("sensor_bias", 9, False), ("sensor_stuck", 9, True)],
+)
+def test_a_devices_meter_is_given_room_before_it_is_taken_out(kind, rounds, placed):
+    name, gains = "inverter_battery_i", []
+
+    def diagnose(topology):
+        channel = topology.channels[topology.channel_index[name]]
+        gains.append(channel.gain)
+        fault = {"kind": kind, "location": name, "detected_at": 0}
+        return [fault] if channel.is_electrical and len(gains) <= rounds else []
+
+    _, channels, _ = draft(boat(), diagnose)
+    assert channels[name].is_electrical == placed
+    assert len(gains) == 1 if kind == "sensor_stuck" else gains[1] > 2 * gains[0]
