@@ -9,6 +9,7 @@ from buswarden import InputError, Topology
 from buswarden.central.history.database import FILE_NAME, Database
 from buswarden.central.history.fault_recorder import FaultRecorder
 from buswarden.central.history.journal import EventJournal, HistoryFilter
+from support.events import site_event
 
 
 def record(fault_recorder, topology, times, faults=()):
@@ -131,8 +132,7 @@ def test_held_frames_are_stored_once_the_file_is_free(tmp_path):
 
 
 def event(seq, fault_id, status, at):
-    fault = {"id": fault_id, "status": status, "unit": "BUS", "kind": "limit", "detected_at": 0.0}
-    return {"seq": seq, "time": 0.0, "at": at, "event": "revised", "fault": fault}
+    return site_event(seq, "revised", at, id=fault_id, status=status, acknowledged=fault_id != "unseen")
 
 
 @pytest.mark.parametrize("on_disk", [True, False])
@@ -155,10 +155,11 @@ def test_only_closed_faults_with_no_young_event_expire(tmp_path, on_disk, before
         ("dismissed", "dismissed", 5),
         ("old", "active", 6),
         ("old", "cleared", 7),
+        ("unseen", "cleared", 8),
         ("young", "cleared", 60),
         ("seen lately", "cleared", 70),
     ]
-    events = [event(seq, *each) for seq, each in enumerate(story, 1)]
+    events, left = [event(seq, *each) for seq, each in enumerate(story, 1)], {*left, "unseen"}
     with closing(Database(tmp_path if on_disk else None)) as database:
         journal = EventJournal(database)
         journal.write(events, {})

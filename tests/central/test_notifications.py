@@ -1,22 +1,27 @@
 """Notifications, through Apprise itself, to a webhook on this machine."""
 
+import itertools
 import json
 import logging
 import sys
 import threading
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from buswarden.central.history.database import Database
+from buswarden.central.history.journal import EventJournal
 from buswarden.central.notifications import notifier
 from buswarden.central.notifications.notices import NoticeWriter
 from buswarden.central.notifications.notifier import Notifier
 from buswarden.errors import InputError
 from support.broker import wait_until
 from support.central import Central
+from support.events import site_event
 from support.rig import raise_fault, rig_topology
 
-SECRET = "hunter2-token"
+SECRET, SEQ = "hunter2-token", itertools.count(1)
 
 
 class Webhook(BaseHTTPRequestHandler):
@@ -49,13 +54,14 @@ def hook():
         server.shutdown()
 
 
+@pytest.fixture
+def notifying():
+    with closing(Database(None)) as database:
+        yield lambda *urls: Notifier("rig", urls, "warning", EventJournal(database))
+
+
 def event(name="vetted", severity="critical", **fault):
-    usual = {"id": "f-1", "kind": "short_circuit", "location": "BUS.L1", "vetted_at": 3.0, "shelf": None}
-    return {
-        "event": name,
-        "time": 3.0,
-        "fault": usual | {"severity": severity, "summary": "It tripped"} | fault,
-    }
+    return site_event(next(SEQ), name, kind="short_circuit", severity=severity, **fault)
 
 
 def test_a_hanging_or_failing_service_holds_up_nothing(tmp_path, broker, feed, hook):
@@ -80,9 +86,20 @@ def test_a_hanging_or_failing_service_holds_up_nothing(tmp_path, broker, feed, h
         assert SECRET not in f"{health}{metrics}{central.log.read_text()}"
         assert {each["manner"] for each in hook.taken} == {"good"}
 
+        def lines(manner):
+            told = (each["message"] for each in hook.taken if each["manner"] == manner)
+            return "\n".join(told).splitlines()
 
-def test_a_failed_message_is_sent_again(hook):
-    with Notifier("rig", [hook.url("flaky")], "warning") as sender:
+        before = lines("good")
+        hook.release.set()
+        central.start()
+        wait_until(lambda: lines("flaky") == before, "what waited at the stop")
+        central.stop()
+        assert lines("good") == before and len(before) == 2
+
+
+def test_a_failed_message_is_sent_again(notifying, hook):
+    with notifying(hook.url("flaky")) as sender:
         sender.tell(event())
         wait_until(lambda: sender.troubles)
         hook.release.set()
@@ -90,17 +107,17 @@ def test_a_failed_message_is_sent_again(hook):
         assert (sender.troubles, len(hook.taken)) == ([], 1)
 
 
-def test_a_message_is_given_up_in_the_end(hook, monkeypatch):
+def test_a_message_is_given_up_in_the_end(notifying, hook, monkeypatch):
     monkeypatch.setattr(notifier, "_RETRIES", (0, 0))
-    with Notifier("rig", [hook.url("flaky")], "warning") as sender:
+    with notifying(hook.url("flaky")) as sender:
         sender.tell(event())
         wait_until(lambda: sender.counts == {"sent": 0, "lost": 1})
         assert (len(sender.troubles), len(hook.asked)) == (1, 3)
 
 
-def test_a_full_queue_gives_up_warnings_first_and_says_so(hook, monkeypatch):
+def test_a_full_queue_gives_up_warnings_first_and_says_so(notifying, hook, monkeypatch):
     monkeypatch.setattr(notifier, "_STUCK_SECONDS", 0)
-    with Notifier("rig", [hook.url("hang")], "warning") as sender:
+    with notifying(hook.url("hang")) as sender:
         sender.tell(event())
         wait_until(lambda: hook.asked)
         assert sender.troubles == ["URL 1 (JSON): it does not finish answering"]
@@ -116,8 +133,8 @@ def test_a_full_queue_gives_up_warnings_first_and_says_so(hook, monkeypatch):
     ]
 
 
-def test_text_stays_text_where_a_service_takes_markup(hook):
-    with Notifier("rig", [hook.url("good", "&format=html")], "warning") as sender:
+def test_text_stays_text_where_a_service_takes_markup(notifying, hook):
+    with notifying(hook.url("good", "&format=html")) as sender:
         sender.tell(event(location="<b>x</b>", summary="@everyone\r\nBcc: a@b"))
         [told] = wait_until(lambda: hook.taken)
     assert "&lt;b&gt;x&lt;/b&gt;" in told["message"]
@@ -130,6 +147,7 @@ def test_only_news_of_the_least_severity_is_told():
         (event("vetted", "warning"), None),
         (event("revised"), "failure"),
         (event("revised"), None),
+        (event("revised") | {"note": "it has become much worse"}, "failure"),
         (event("acknowledged"), None),
         (event("repair_refuted"), "failure"),
         (event("revised", "warning"), "warning"),
@@ -143,14 +161,14 @@ def test_only_news_of_the_least_severity_is_told():
 
 
 @pytest.mark.parametrize("url", [SECRET, f"nothing://{SECRET}", "json://", f"http://127.0.0.1/{SECRET}"])
-def test_a_bad_url_is_named_by_its_number_alone(hook, capsys, monkeypatch, url):
+def test_a_bad_url_is_named_by_its_number_alone(notifying, hook, capsys, monkeypatch, url):
     monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler()])
     with pytest.raises(InputError, match="BUSWARDEN_NOTIFY: URL 2 ") as refusal:
-        Notifier("rig", [hook.url("good"), url], "warning")
+        notifying(hook.url("good"), url)
     assert SECRET not in f"{refusal.value}{capsys.readouterr()}"
 
 
-def test_without_apprise_the_extra_is_named(hook, monkeypatch):
+def test_without_apprise_the_extra_is_named(notifying, hook, monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
     with pytest.raises(InputError, match="pip install apprise"):
-        Notifier("rig", [hook.url("good")], "warning")
+        notifying(hook.url("good"))

@@ -4,6 +4,7 @@ import csv
 import io
 
 from support.broker import wait_until
+from support.rig import leak
 
 ADA = {"by": "operator 1", "comment": "seen"}
 
@@ -46,6 +47,31 @@ def test_acknowledge_shelve_and_repair(central, feed, client):
         *("vetted", "acknowledged", "shelved", "shelved", "unshelved"),
         *("marked_repaired", "repair_refuted", "marked_repaired", "cleared", "vetted"),
     ]
+
+
+def test_a_leak_that_returns_is_new_again_and_its_first_coming_is_kept(central, feed):
+    feed.send(30)
+    feed.biases = leak(1)
+    central.reach(feed.send(10))
+    [first] = central.faults()
+    path = f"faults/{first['id']}"
+    central.write(f"{path}/acknowledge", ADA)
+    central.write(f"{path}/shelve", ADA | {"seconds": 600})
+    twice = central.write(f"{path}/acknowledge", {"by": "operator 2"}).json()
+    assert (twice["severity"], twice["acknowledgement"]["by"]) == ("critical", ADA["by"])
+    for biases, frames in ({}, 30), (leak(4), 10), ({}, 30):
+        feed.biases = biases
+        central.reach(feed.send(frames))
+
+    [unseen] = central.http.get("/api/console/picture").json()["cleared"]
+    assert (unseen["id"], unseen["occurrences"], unseen["shelf"]) == (first["id"], 2, None)
+    [past] = central.get("history", since=30, until=first["detected_at"], unit="bus")["faults"]
+    assert [each["detected_at"] for each in past["spans"]] == [31, 71]
+    assert past["spans"][0]["vetted_at"] == first["vetted_at"] < past["spans"][0]["cleared_at"] < 71
+    assert [each["by"] for each in past["acknowledgements"]] == [ADA["by"], "operator 2"]
+    [row] = csv.DictReader(io.StringIO(central.http.get("/api/v1/history.csv?until=35").text))
+    assert (row["first_detected_at"], row["acknowledgements"]) == ("31.0", "operator 1: seen | operator 2")
+    assert row["spans"].startswith("31 s to ") and " | 71 s to " in row["spans"]
 
 
 def test_queries_pages_and_exports(central, feed):

@@ -149,8 +149,9 @@ def test_retention_spares_an_open_fault_and_seq_goes_on(tmp_path, broker, feed, 
         standing, passing = raise_fault(central, feed), raise_fault(central, feed, "L2.IN.V")
         del feed.biases["L2.IN.V"]
         central.reach(feed.send(40))
+        central.write(f"faults/{passing['id']}/acknowledge", SEEN)
         last, needed = central.events()[-1], central.events(fault=standing["id"])
-        assert (last["event"], last["fault"]["id"]) == ("cleared", passing["id"])
+        assert (last["fault"]["status"], last["fault"]["id"]) == ("cleared", passing["id"])
         central.kill()
         central.arguments += ["--event-days", "0.00001"]
         central.start()

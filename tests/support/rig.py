@@ -70,6 +70,14 @@ class RigFeed:
         return self.time
 
 
+def leak(amperes, load="L1"):
+    """The biases that a leak on a load's line amounts to."""
+    drop = _LINE * amperes
+    biases = {"BAT.OUT.I": amperes, "BUS.IN.I": -amperes, f"BUS.{load}.I": amperes}
+    biases |= {f"BUS.{port}.{side}": -drop for port in ("IN", *_LOADS) for side in ("VIN", "VOUT")}
+    return biases | {f"{each}.IN.V": -drop * (1.5 if each == load else 1) for each in _LOADS}
+
+
 def raise_fault(central, feed, channel="BUS.L1.VIN"):
     feed.send(30)
     feed.biases[channel] = 3

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,9 +44,10 @@ class Diagnostician:
     ) -> None:
         self._topology, self._probe, self._seq = topology, probe, seq
         self._alarms: dict[str, Sequence[Alarm]] = {}
-        self._saved = {name: json.dumps(journal.state(name) or {}) for name in _NOTHING}
+        self._saved = {name: json.dumps(journal.state(name, dict) or {}) for name in _NOTHING}
         self._unstored: set[str] = set()
-        self._suffix: str | None = journal.state("suffix")
+        self._suffix: str | None = journal.state("suffix", str)
+        self._checksums = {name: crc32(text.encode()) for name, text in self._saved.items()}
         self.failure: str | None = None
         """Why the latest frame could not be diagnosed."""
         self.failures = 0
@@ -54,7 +56,17 @@ class Diagnostician:
         self.switched: dict[str, str] = {}
         """The parts that are not back from a probe, with how each stands. Other threads may read it."""
         self._logged: set[type] = set()
+        # A state that is stale or wrong would give an id a second time. Earlier releases kept no checksum.
+        if journal.state("checksum", list) not in (None, self._checksum()):
+            journal.note_garbled("state", "checksum")
         self._rebuild()
+        if any(("state", name) in journal.garbled for name in (*_NOTHING, "suffix", "checksum")):
+            self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Forget the faults and all that was learnt."""
+        self._start_afresh(self.engine.prober.snapshot())
+        self._resume()
 
     def step(self, frame: LiveFrame) -> Diagnosis | None:
         """None if the engine failed. It is then as it was after its latest event or baseline."""
@@ -136,10 +148,14 @@ class Diagnostician:
     def take_checkpoint(self) -> dict[str, str]:
         """State for the journal: what has changed since the last call."""
         changed, self._unstored = {name: self._saved[name] for name in self._unstored}, set()
-        return changed | {"suffix": json.dumps(self._suffix)}
+        return changed | {"suffix": json.dumps(self._suffix), "checksum": json.dumps(self._checksum())}
+
+    def _checksum(self) -> list[object]:
+        return [*self._checksums.values(), self._suffix]
 
     def _save(self, parts: dict[str, str]) -> None:
         self._saved |= parts
+        self._checksums |= {name: crc32(text.encode()) for name, text in parts.items()}
         self._unstored |= parts.keys()
 
     def _rebuild(self) -> None:
@@ -156,6 +172,9 @@ class Diagnostician:
         except Exception as error:
             log.warning("the saved diagnosis does not fit; starting afresh", extra={"cause": str(error)})
             self._start_afresh(snapshot.get("probe"))
+        self._resume()
+
+    def _resume(self) -> None:
         self.switched = self.engine.prober.switched()
         for unit, alarms in self._alarms.items():
             self.report_alarms(unit, alarms)
@@ -163,6 +182,7 @@ class Diagnostician:
     def _start_afresh(self, probes: dict[str, Any] | None) -> None:
         """Faults can be found again. That a probe has left a part switched cannot."""
         self.engine = ProbingEngine(self._topology, probe=self._probe)
+        self.baseline_size = 0
         self._save(_NOTHING)
         with self.surviving():
             self.engine.prober.restore(probes, lambda name: _INHERITED + self._site_id(name))

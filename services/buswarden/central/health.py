@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from buswarden.central.site import Site
 from buswarden.messages.rest import Condition, Dropped, Health
 from buswarden.messages.status import Readiness
+from buswarden.suggestions import counted
 
 _FRESH_SECONDS, _FRESH_FRAMES = 5.0, 3
 _NOT_SEEING = ("broker_lost", "no_data", "clock_stopped", "diagnosis_failed", "standing_by", "taking_over")
@@ -125,3 +126,8 @@ def _troubles(site: Site) -> Iterator[tuple[str, str]]:
         yield "trends_unwritable", f"only the latest trends are kept, in memory: {site.trends.trouble}"
     if database.set_aside:
         yield "history_damaged", f"a new history was started; the old is kept as {database.set_aside.name}"
+    elif garbled := len(site.journal.garbled):
+        yield (
+            "history_damaged",
+            f"{counted(garbled, 'row')} of the history cannot be read; the log says which",
+        )

@@ -48,10 +48,10 @@ class Site:
         """`worker` must have a single thread."""
         self.topology, self.options, self.link, self.database = topology, options, link, database
         self.timings = Timings()
-        self.notifier = Notifier(topology.name, options.notify, options.notify_severity)
         self.supervision = supervision = Supervision(topology, options, database, self.timings, link.on_duty)
         self.journal, self.fault_recorder = supervision.journal, supervision.fault_recorder
         self.trends = supervision.trends
+        self.notifier = Notifier(topology.name, options.notify, options.notify_severity, self.journal)
         self.recalibration = Recalibration(topology, options.data, supervision, worker)
         self.inbox = Inbox(options.backlog_bytes)
         self.refused = Drops()
@@ -147,7 +147,6 @@ class Site:
     def _publish(self, outgoing: Publications) -> None:
         link, topics = self.link, self.link.topics
         for event in outgoing.events:
-            self.seq = event["seq"]
             link.deliver(topics.events, event)
             self.notifier.tell(event)
             if event["event"] == "vetted":
@@ -156,6 +155,8 @@ class Site:
         if outgoing.faults is not None and outgoing.faults != self.faults:
             self.faults = outgoing.faults
             self.revision += 1
+        if outgoing.events:  # After the faults, so that no reader of it then finds an older list.
+            self.seq = outgoing.events[-1]["seq"]
         if outgoing.events or outgoing.faults is not None:
             link.retain_state(self.seq, self.faults)
         # A probe from an earlier run is ended even where no new one may begin.

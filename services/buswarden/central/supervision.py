@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from buswarden.central.timings import Timings
 from buswarden.central.trends.archive import TrendArchive
 from buswarden.central.views import Views
 from buswarden.errors import InputError
+from buswarden.messages.events import Event
 from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
 from buswarden.messages.state import SystemState
 from buswarden.messages.wire import Command
@@ -61,7 +63,7 @@ class Supervision:
         """`online` tells whether there is a broker to publish to."""
         self._topology, self._database, self._timings = topology, database, timings
         self.journal = journal = EventJournal(database)
-        if (site := journal.state("site")) not in (None, topology.name):
+        if (site := journal.state("site", str)) not in (None, topology.name):
             raise InputError(
                 f"{database.path}: this is the history of {site!r}; give each site its own folder"
             )
@@ -70,8 +72,8 @@ class Supervision:
         half = options.telemetry_bytes // 2  # Each has its own, so that neither can starve the other.
         self.fault_recorder = FaultRecorder(database, topology, half)
         self.trends = TrendArchive(topology, options.data, half)
-        self.register = FaultRegister(journal.state("seq") or 0, journal.unclosed(), journal.fault)
-        if database.past_unknown:
+        self.register = FaultRegister(journal.latest_seq(), journal.unclosed(), journal.fault)
+        if database.past_unknown or ("state", "seq") in journal.garbled:
             # How far the file had counted is not known, but no site makes an event a millisecond.
             self.carry_on_from(time.time_ns() // 1_000_000)
         self.diagnostician = Diagnostician(topology, journal, lambda: self.register.seq, probe=options.probe)
@@ -82,8 +84,9 @@ class Supervision:
         self.data_at: float | None = None
         """When the latest frame's last message arrived."""
         self._online = online
-        self._held_from: int | None = journal.state("held_from")
-        self._last_time: float = journal.state("time") or 0.0
+        self._held_from: int | None = journal.state("held_from", int)
+        self._last_time: float = journal.state("time", Real) or 0.0
+        self._playing = options.play is not None
         self._reconciled = False
         self._file = database.set_aside
         self._repairs: dict[str, int] = {}
@@ -260,9 +263,15 @@ class Supervision:
         self._timings.frame.observe(time.perf_counter() - started)
 
     def _reconcile(self, now: float) -> None:
-        """After a restart: close what the engine did not get back, and go on checking repairs."""
+        """After a restart: make the record and the engine agree, and go on checking repairs."""
         self._reconciled = True
-        followed = {fault["id"] for fault in self.diagnostician.faults()}
+        if self._playing and not self.frames and now <= self._last_time:
+            self.diagnostician.start_afresh()  # What was saved is from later than this recording's start.
+        followed = {fault["id"]: fault for fault in self.diagnostician.faults()}
+        listed = {fault["id"] for fault in self.register.having("active")}
+        for lost in (fault for name, fault in followed.items() if name not in listed):
+            event = Event(seq=0, time=now, event="vetted", fault=lost)
+            self._outgoing.events.append(self.register.record(event, time.time()))
         for fault in [*self.register.having("suspected"), *self.register.having("active")]:
             if fault["id"] not in followed:
                 why = "diagnosis restarted without it; if it is still there, it will be found again"

@@ -100,3 +100,5 @@ class Event(TypedDict):
     """suspected, vetted, revised, cleared or dismissed; probe; or an operator's action."""
     fault: Fault
     probe: NotRequired[Probe]
+    untested: NotRequired[bool]
+    """On `cleared`: it was marked repaired, and no data could show whether it is."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import ConfigDict, Field, StringConstraints
 from typing_extensions import TypedDict
 
-from buswarden.messages.events import Fault, Probe
+from buswarden.messages.events import Fault, FaultKind, Probe, Severity
 from buswarden.messages.wire import Message
 
 FaultStatus = Literal["suspected", "active", "cleared", "dismissed"]
@@ -39,7 +39,14 @@ class Shelf(Signature):
 
 
 class Repair(Signature):
-    outcome: Literal["checking", "confirmed", "refuted"]
+    outcome: Literal["checking", "confirmed", "refuted", "untested"]
+    """`untested`: it left the list on the operator's word, since the data cannot show it."""
+
+
+class Seen(TypedDict):
+    kind: FaultKind
+    size: float | None
+    severity: Severity
 
 
 class SiteFault(Fault):
@@ -48,6 +55,23 @@ class SiteFault(Fault):
     acknowledgement: Signature | None
     shelf: Shelf | None
     repair: Repair | None
+    as_seen: NotRequired[Seen]
+    """How it stood when it was acknowledged or shelved. Both are withdrawn if it gets much worse."""
+    updated_at: NotRequired[float]
+    """The `time` of its latest event."""
+
+
+class Span(TypedDict):
+    detected_at: float
+    vetted_at: float | None
+    cleared_at: float | None
+
+
+class PastFault(SiteFault):
+    spans: list[Span]
+    """One for each time that it was vetted."""
+    acknowledgements: list[Signature]
+    """All of them, also those that were withdrawn."""
 
 
 class SiteEvent(TypedDict):
@@ -60,7 +84,10 @@ class SiteEvent(TypedDict):
     probe: NotRequired[Probe]
     operator: NotRequired[Signature]
     note: NotRequired[str]
-    """Why central made this event, when neither the data nor an operator did."""
+    """What central did, and why, when neither the data nor an operator asked for it."""
+    untested: NotRequired[bool]
+    clock: NotRequired[float]
+    """The data's clock, if it has gone back. `time` is then that of the fault's previous event."""
 
 
 class FaultList(TypedDict):

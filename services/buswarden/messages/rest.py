@@ -4,7 +4,7 @@ from typing import Any
 
 from typing_extensions import TypedDict
 
-from buswarden.messages.operators import FaultList, SiteEvent
+from buswarden.messages.operators import PastFault, SiteEvent
 from buswarden.messages.state import Estimate
 
 
@@ -23,7 +23,8 @@ class EventPage(TypedDict):
     """Pass it as `after` (`before`, when newest first) for the next page. Null on the last."""
 
 
-class FaultPage(FaultList):
+class FaultPage(TypedDict):
+    faults: list[PastFault]
     next: int | None
     """Pass it as `before` for the next page. Null on the last."""
 

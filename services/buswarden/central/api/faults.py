@@ -12,8 +12,8 @@ from buswarden.central.api.problems import problems
 from buswarden.central.fault_register import RefusedError, UnknownFaultError
 from buswarden.central.history.database import NotStoredError
 from buswarden.central.history.journal import HistoryFilter
+from buswarden.central.history.past_faults import cleared_unseen
 from buswarden.central.site import Site
-from buswarden.central.unseen_faults import cleared_unseen, listed
 from buswarden.messages.operators import FaultList, OperatorAction, Remark, ShelveRemark, SiteFault
 
 router = APIRouter(prefix=f"{API}/faults", tags=["faults"])
@@ -55,7 +55,7 @@ async def acknowledge_all(site: CurrentSite, remark: RemarkOnAll) -> Json:
 
 @router.post("/{id}/acknowledge", response_model=SiteFault, responses=problems(404, 503))
 async def acknowledge(site: CurrentSite, id: str, remark: Remark) -> Json:
-    """Say that somebody has seen it. It stays listed."""
+    """Say that somebody has seen it. It stays listed, under the first acknowledgement."""
     return await _act(site, "acknowledged", id, remark)
 
 
@@ -77,7 +77,7 @@ async def mark_repaired(site: CurrentSite, id: str, remark: Remark) -> Json:
 
 
 def _unacknowledged(site: Site, seq: int | None) -> list[str]:
-    faults = listed(site.faults, cleared_unseen(site.database))
+    faults = [*(active := site.faults), *cleared_unseen(site.journal, active)]
     news = [] if seq is None else [HistoryFilter(after=seq, event=name) for name in ("vetted", "revised")]
     spared = {event["fault"]["id"] for each in news for event in site.journal.events(each, 2**53)}
     return [fault["id"] for fault in faults if not fault["acknowledged"] and fault["id"] not in spared]

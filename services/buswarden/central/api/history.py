@@ -8,6 +8,7 @@ from fastapi import APIRouter, Depends, Query
 from buswarden.central.api.common import API, Csv, CurrentSite, Json, download
 from buswarden.central.history.exports import events_csv, faults_csv
 from buswarden.central.history.journal import HistoryFilter
+from buswarden.central.history.past_faults import with_past
 from buswarden.messages.events import FaultKind
 from buswarden.messages.operators import FaultStatus
 from buswarden.messages.rest import EventPage, FaultPage
@@ -19,7 +20,8 @@ Time = Annotated[float | None, Query(allow_inf_nan=False, description="On the da
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 
 
-async def _faults_wanted(
+def _faults_wanted(
+    site: CurrentSite,
     before: Seq = None,
     since: Time = None,
     until: Time = None,
@@ -27,6 +29,7 @@ async def _faults_wanted(
     kind: FaultKind | None = None,
     status: FaultStatus | None = None,
 ) -> HistoryFilter:
+    unit = unit and site.journal.unit_called(unit)
     return HistoryFilter(before=before, since=since, until=until, unit=unit, kind=kind, status=status)
 
 
@@ -63,7 +66,7 @@ async def export_events(site: CurrentSite, wanted: EventsWanted) -> Csv:
 def past_faults(site: CurrentSite, wanted: FaultsWanted, limit: Limit = 100) -> Json:
     """One record a fault, newest first. `since` and `until` keep those that lasted into that span."""
     found = site.journal.faults(wanted, limit + 1)
-    faults = [fault for _, fault in found[:limit]]
+    faults = with_past(site.journal, [fault for _, fault in found[:limit]])
     return Json(FaultPage(faults=faults, next=found[limit - 1][0] if found[limit:] else None))
 
 

@@ -2,13 +2,12 @@
 
 import hashlib
 import threading
-import time
 from collections import defaultdict
 from typing import Any, get_args
 
+from buswarden.central.history.past_faults import cleared_unseen
 from buswarden.central.site import Site
 from buswarden.central.trends.archive import trended_channels
-from buswarden.central.unseen_faults import cleared_unseen, listed
 from buswarden.central.views import Views
 from buswarden.commissioning.analysis.analyse import operating_point, predictions
 from buswarden.console.diagram import Diagram
@@ -21,8 +20,6 @@ from buswarden.messages.operators import SiteFault
 from buswarden.transport.link import encode
 
 _MOST_CLEARED_LISTED = 100
-# Old faults are removed from the history without an event.
-_SECONDS_BETWEEN_LOOKS = 60
 
 
 class LiveDiagram:
@@ -49,7 +46,7 @@ class LiveDiagram:
         self._lock, self._analysing = threading.Lock(), threading.Lock()
         self._blind_spots: bytes | None = None
         self._painted: tuple[tuple[int, int], bytes] | None = None
-        self._cleared: tuple[tuple[int, float], list[SiteFault]] | None = None
+        self._cleared: tuple[int, list[SiteFault]] | None = None
 
     def blind_spots_json(self) -> bytes:
         """What `analyse` cannot see with every switch in its normal position, by kind and reason."""
@@ -73,8 +70,11 @@ class LiveDiagram:
 
     def _paint(self) -> bytes:
         seq, views, faults = self._site.seq, self._site.views, self._site.faults
-        cleared = listed(faults, self._cleared_unseen())[len(faults) :]
-        return encode(self.picture(views, faults, cleared, seq))
+        if self._cleared is None or self._cleared[0] != seq:
+            # Critical ones first, so that a long list never hides them.
+            found = cleared_unseen(self._site.journal, faults)
+            self._cleared = seq, sorted(found, key=lambda fault: fault["severity"] != "critical")
+        return encode(self.picture(views, faults, self._cleared[1], seq))
 
     def picture(
         self, views: Views, faults: list[SiteFault], cleared: list[SiteFault], seq: int
@@ -95,14 +95,6 @@ class LiveDiagram:
             "more_cleared": len(cleared[_MOST_CLEARED_LISTED:]),
             "seq": seq,
         }
-
-    def _cleared_unseen(self) -> list[SiteFault]:
-        """Critical ones first, so that a long list never hides them."""
-        key = self._site.seq, time.monotonic() // _SECONDS_BETWEEN_LOOKS
-        if self._cleared is None or self._cleared[0] != key:
-            found = cleared_unseen(self._site.database)
-            self._cleared = key, sorted(found, key=lambda fault: fault["severity"] != "critical")
-        return self._cleared[1]
 
 
 def _brief(fault: SiteFault) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class Database:
         self._writable: os.stat_result | None = None
         self._lock = threading.RLock()
         self._claim = _claim(folder) if folder else None
-        self._sql = sqlite3.connect(":memory:", check_same_thread=False, timeout=0.1)
+        self._sql = _connect(":memory:", check_same_thread=False, timeout=0.1)
         self._sql.executescript(schema.creation("main"))
         try:
             self.write({})
@@ -124,7 +124,7 @@ class Database:
         if self.path and self._writable and not self.write_trouble:
             # Everything is in the file, so a slow query need not keep the writer's connection busy.
             try:
-                with closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)) as file:
+                with closing(_connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)) as file:
                     return file.execute(_placed(sql, "{0}"), parameters).fetchall()
             except sqlite3.Error as error:
                 with self._lock:
@@ -226,6 +226,13 @@ class Database:
             log.error("the history cannot be written; holding it in memory", extra={"cause": str(error)})
         self.write_trouble = str(error)
         self._sql.rollback()
+
+
+def _connect(name: str, **options: Any) -> sqlite3.Connection:
+    connection: sqlite3.Connection = sqlite3.connect(name, **options)
+    # By default one byte that is not UTF-8 fails the whole query.
+    connection.text_factory = lambda text: text.decode(errors="replace")
+    return connection
 
 
 def _placed(sql: str, source: str) -> str:

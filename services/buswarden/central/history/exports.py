@@ -10,9 +10,10 @@ from typing import Any
 
 from buswarden.central.history.fault_recorder import DiagnosedFrame
 from buswarden.central.history.journal import EventJournal, HistoryFilter
-from buswarden.console.words import is_date
+from buswarden.central.history.past_faults import with_past
+from buswarden.console.words import is_date, moment
 from buswarden.messages.events import Fault
-from buswarden.messages.operators import Signature, SiteEvent, SiteFault
+from buswarden.messages.operators import PastFault, Signature, SiteEvent, SiteFault
 from buswarden.messages.rest import Series, Trace, Trends
 from buswarden.recordings.formulas import guard
 from buswarden.recordings.writing import RecordingWriter
@@ -30,18 +31,17 @@ _FIGURES = ("measured", "low", "high", "estimated")
 
 def events_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]:
     columns = ["seq", "time", "at", "event", *_FAULT_COLUMNS, "alternatives", "by", "comment"]
-    yield _csv([[*columns, "time_utc", *_FAULT_DATES]])
+    yield _csv([[*columns, "time_utc", *_FAULT_DATES, "repair"]])
     while events := journal.events(selection, _PAGE):
         yield _csv(map(_event_row, events))
         selection = replace(selection, after=events[-1]["seq"])
 
 
 def faults_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]:
-    yield _csv([[*_FAULT_COLUMNS, "alternatives", "acknowledged_by", "comment", *_FAULT_DATES]])
+    columns = [*_FAULT_COLUMNS, "alternatives", "acknowledged_by", "comment", *_FAULT_DATES]
+    yield _csv([[*columns, "first_detected_at", "spans", "acknowledgements", "repair"]])
     while page := journal.faults(selection, _PAGE):
-        yield _csv(
-            [*_fault_cells(fault), *_signed(fault["acknowledgement"]), *_dates(fault)] for _, fault in page
-        )
+        yield _csv(map(_fault_row, with_past(journal, [fault for _, fault in page])))
         selection = replace(selection, before=page[-1][0])
 
 
@@ -129,7 +129,25 @@ def _event_row(event: SiteEvent) -> list[object]:
         comment or note,
         _date(event["time"]),
         *_dates(event["fault"]),
+        _repair(event["fault"]),
     ]
+
+
+def _fault_row(fault: PastFault) -> list[object]:
+    spans = (f"{moment(it['detected_at'])} to {moment(it['cleared_at'])}" for it in fault["spans"])
+    return [
+        *_fault_cells(fault),
+        *_signed(fault["acknowledgement"]),
+        *_dates(fault),
+        min(each["detected_at"] for each in (fault, *fault["spans"])),
+        " | ".join(spans),
+        " | ".join(": ".join(filter(None, _signed(each))) for each in fault["acknowledgements"]),
+        _repair(fault),
+    ]
+
+
+def _repair(fault: SiteFault) -> str:
+    return fault["repair"]["outcome"] if fault["repair"] else ""
 
 
 def _fault_cells(fault: SiteFault) -> list[object]:

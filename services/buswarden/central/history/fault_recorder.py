@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from buswarden.central.history.database import Database, TableRows
 from buswarden.topology import Topology
+
+log = logging.getLogger(__name__)
 
 _BEFORE, _AFTER = 600, 60
 _MEMORY = 24 << 20
@@ -54,8 +57,11 @@ class FaultRecorder:
         self._unsaved: list[DiagnosedFrame] = []
         self._clips: dict[str, tuple[int, int]] = {}
         # A clip that a crash cut short still owns its numbers, and frames outlive an expired clip.
-        highest = "SELECT max(last) FROM {clips}", "SELECT number FROM {frames} ORDER BY number DESC LIMIT 1"
-        numbers = [number or 0 for sql in highest for (number,) in database.query(sql)]
+        highest = (
+            "SELECT max(last + 0) FROM {clips}",
+            "SELECT number FROM {frames} ORDER BY number DESC LIMIT 1",
+        )
+        numbers = [int(number or 0) for sql in highest for (number,) in database.query(sql)]
         self._number = self._keep_until = self._kept = max(numbers)
 
     def append(
@@ -106,7 +112,12 @@ class FaultRecorder:
 
     def around(self, fault_id: str) -> Iterator[DiagnosedFrame]:
         """The stored frames of a fault, as far as they are of one topology and one run of the clock."""
-        first, last = self._clip(fault_id) or (1, 0)
+        try:
+            yield from self._stored(*self._clip(fault_id) or (1, 0))
+        except (ValueError, TypeError) as error:
+            log.error("a stored frame cannot be read", extra={"fault": fault_id, "cause": str(error)})
+
+    def _stored(self, first: int, last: int) -> Iterator[DiagnosedFrame]:
         sql = "SELECT * FROM {frames} WHERE number BETWEEN ? AND ? ORDER BY number LIMIT ?"
         columns, wanted, previous = None, None, -np.inf
         while rows := self._database.query(sql, (first, last, _PAGE // self._stored_size + 1)):
@@ -119,9 +130,11 @@ class FaultRecorder:
                 if columns_id != wanted or time <= previous:
                     return
                 first, previous = number + 1, time
-                arrays = np.frombuffer(samples, "<f8"), np.frombuffer(unit_times, "<f8")
+                tests = {name: (test, limit) for name, (test, limit) in dict(json.loads(statistics)).items()}
+                channels, units = map(len, columns)
+                arrays = np.frombuffer(samples, "<f8", channels), np.frombuffer(unit_times, "<f8", units)
                 yield DiagnosedFrame(
-                    number, time, columns, json.loads(statistics), *arrays, np.frombuffer(estimates, "<f4")
+                    number, time, columns, tests, *arrays, np.frombuffer(estimates, "<f4", channels)
                 )
 
     def _keep(self, frames: list[DiagnosedFrame]) -> None:
@@ -129,7 +142,7 @@ class FaultRecorder:
         self._kept = self._number
 
     def _clip(self, fault_id: str) -> tuple[int, int] | None:
-        rows = self._database.query("SELECT first, last FROM {clips} WHERE fault_id = ?", (fault_id,))
+        rows = self._database.query("SELECT first + 0, last + 0 FROM {clips} WHERE fault_id = ?", (fault_id,))
         return rows[0] if rows else None
 
     def _row(self, frame: DiagnosedFrame) -> tuple[object, ...]:

@@ -19,6 +19,7 @@ class Notice(NamedTuple):
     """As Apprise has it: success, warning or failure."""
     headline: str
     line: str
+    seq: int
 
 
 class NoticeWriter:
@@ -35,15 +36,17 @@ class NoticeWriter:
         if name == "cleared":
             self._told.pop(fault["id"], None)
         minor = self._least == "critical" and fault["severity"] != "critical"
-        if fault["shelf"] or (minor and not told) or (name == "revised" and verdict == told):
+        note = event.get("note", "")
+        if fault["shelf"] or (minor and not told) or (name == "revised" and verdict == told and not note):
             return None
         headline = f"{_SAID[name]}: {term(fault['kind'])} ({fault['severity']})"
         line = f"{headline} at {fault['location']}, {moment(event['time'])}, fault {fault['id']}."
         if name == "cleared":
-            return Notice("success", headline, _plain(f"{line} {event.get('note', '')}"))
+            return Notice("success", headline, _plain(f"{line} {note}"), event["seq"])
         self._told[fault["id"]] = verdict
         level = "failure" if fault["severity"] == "critical" else "warning"
-        return Notice(level, headline, _plain(f"{line} {fault['summary']}"))
+        line += f" Note: {note}." if note else ""
+        return Notice(level, headline, _plain(f"{line} {fault['summary']}"), event["seq"])
 
 
 def message(site: str, notices: Sequence[Notice], lost: int) -> tuple[str, str, str]:

@@ -1,11 +1,14 @@
 """Each destination has its own queue and thread, so one that hangs holds up nothing else."""
 
+import json
 import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain, repeat
 
+from buswarden.central.history.journal import EventJournal, HistoryFilter
 from buswarden.central.notifications.destination import Destination
 from buswarden.central.notifications.notices import Notice, NoticeWriter, message
 from buswarden.messages.events import Severity
@@ -16,12 +19,15 @@ log = logging.getLogger(__name__)
 _MOST_WAITING, _MOST_A_MESSAGE = 200, 10
 # Seconds before each further attempt: about an hour in all.
 _RETRIES = (1, 2, 5, 15, 30, 60, 120, *[300] * 11)
+_MOST_EVENTS_RESUMED = 10_000
 _STUCK_SECONDS, _PARTING_SECONDS = 30.0, 2.0
 
 
 class Courier:
-    def __init__(self, site: str, destination: Destination) -> None:
-        self._site, self._destination = site, destination
+    def __init__(self, site: str, destination: Destination, progressed: Callable[[], None]) -> None:
+        self._site, self._destination, self._progressed = site, destination, progressed
+        self.done_with = 0
+        """The `seq` up to which nothing waits."""
         self.counts = {"sent": 0, "lost": 0}
         """Of notices."""
         self._waiting: deque[Notice] = deque()
@@ -62,6 +68,10 @@ class Courier:
                 return
             self._busy_since = time.monotonic()
             outcome = "sent" if self._deliver(notices) else "lost"
+            if outcome == "lost" and self._closing.is_set():
+                return
+            self.done_with = notices[-1].seq
+            self._progressed()
             with self._changed:
                 self.counts[outcome] += len(notices)
             self._busy_since = None
@@ -82,11 +92,21 @@ class Courier:
 
 
 class Notifier:
-    """It sends while it is entered."""
+    """It sends while it is entered. The history keeps its place, so what waits outlives a stop or a crash."""
 
-    def __init__(self, site: str, urls: Sequence[str], least: Severity) -> None:
-        self._writer = NoticeWriter(least)
-        self._couriers = [Courier(site, Destination(number, url)) for number, url in enumerate(urls, 1)]
+    def __init__(self, site: str, urls: Sequence[str], least: Severity, journal: EventJournal) -> None:
+        self._writer, self._journal = NoticeWriter(least), journal
+        self._couriers = [Courier(site, Destination(n, url), self._save) for n, url in enumerate(urls, 1)]
+        self._saving, self._closed = threading.Lock(), False
+        # By the URL's number, so that one which was mistyped gets its notifications once it is corrected.
+        saved, latest = journal.state("notified", list) or [], journal.latest_seq()
+        for courier, seq in zip(self._couriers, chain(saved, repeat(latest)), strict=False):
+            courier.done_with = min(seq, latest) if isinstance(seq, int) else latest
+        since = HistoryFilter(after=min((each.done_with for each in self._couriers), default=latest))
+        for event in reversed(journal.events(since, _MOST_EVENTS_RESUMED, newest_first=True)):
+            self.tell(event)
+        if saved or urls:
+            self._save()
 
     def __enter__(self) -> "Notifier":
         for courier in self._couriers:
@@ -99,12 +119,20 @@ class Notifier:
             courier.close()
         for courier in self._couriers:
             courier.thread.join(deadline - time.monotonic())
+        with self._saving:
+            self._closed = True
+
+    def _save(self) -> None:
+        with self._saving:
+            if not self._closed:
+                self._journal.write([], {"notified": json.dumps([each.done_with for each in self._couriers])})
 
     def tell(self, event: SiteEvent) -> None:
         """Returns at once."""
         if self._couriers and (notice := self._writer.notice(event)):
             for courier in self._couriers:
-                courier.post(notice)
+                if notice.seq > courier.done_with:
+                    courier.post(notice)
 
     @property
     def troubles(self) -> list[str]:
