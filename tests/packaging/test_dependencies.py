@@ -54,10 +54,13 @@ def test_the_native_extras_are_required_only_where_they_have_wheels(platforms, e
 
 def test_without_its_broker_the_demo_says_what_to_do():
     ports = "--port", free_port(), "--mqtt-port", free_port()
-    done = without_native_extras("from buswarden.cli.main import main; main()", "demo", *ports)
+    script = (
+        "import shutil; shutil.which = lambda *_, **__: None; from buswarden.cli.main import main; main()"
+    )
+    done = without_native_extras(script, "demo", *ports)
     assert done.returncode == 2
     assert "pip install iotcore" in done.stderr
-    assert f"mosquitto -p {ports[-1]}" in done.stderr
+    assert "Install Mosquitto" in done.stderr
     assert "Traceback" not in done.stderr
 
 

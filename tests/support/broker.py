@@ -91,6 +91,8 @@ class Relay(socketserver.ThreadingTCPServer):
         self.url = f"mqtt://127.0.0.1:{self.server_address[1]}"
         self.mute = False
         """While set, nothing passes, not even the end of a connection."""
+        self.deaf = False
+        """While set, the broker's answers are held back."""
         self._broker, self._mqtt5 = broker, mqtt5
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
@@ -103,7 +105,11 @@ class Relay(socketserver.ThreadingTCPServer):
             with socket.create_connection(("127.0.0.1", self._broker.port)) as far:
                 for end in (near, far):
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                while source := select.select([near, far], [], [])[0][0]:
+                while True:
+                    if not (ready := select.select([near] if self.deaf else [near, far], [], [], 0.1)[0]):
+                        continue
+                    if (source := ready[0]) is far and self.deaf:
+                        continue
                     while self.mute:
                         time.sleep(0.02)
                     if not (data := source.recv(1 << 16)):

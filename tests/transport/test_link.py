@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 
+import psutil
 import pytest
 from paho.mqtt.client import MQTTv5
 from paho.mqtt.packettypes import PacketTypes
@@ -10,12 +11,13 @@ from paho.mqtt.publish import multiple
 from buswarden.central.duty import DutyLink
 from buswarden.errors import InputError
 from buswarden.messages.topics import Topics
+from buswarden.transport import embedded
 from buswarden.transport.embedded import embedded_broker
 from buswarden.transport.inbox import Inbox
 from buswarden.transport.link import Link
 from buswarden.transport.settings import BrokerSettings
-from support.broker import Client, Mosquitto, listening, retained, wait_until
-from support.system import free_port
+from support.broker import Client, Mosquitto, Relay, listening, retained, wait_until
+from support.system import free_port, program
 
 TOPICS = Topics("site")
 STATUS = TOPICS.status("tested")
@@ -29,9 +31,14 @@ async def until(condition):
     return await asyncio.to_thread(wait_until, condition)
 
 
-@pytest.fixture(params=["mosquitto", "embedded"])
-def port(request, tmp_path):
-    with Mosquitto(tmp_path) if request.param == "mosquitto" else embedded_broker(free_port()) as broker:
+@pytest.fixture(params=["Mosquitto", "iotcore"])
+def port(request, monkeypatch):
+    monkeypatch.setattr(embedded, "_LOOK_EVERY", 0.1)
+    if request.param == "iotcore":
+        monkeypatch.setattr(embedded, "installed_mosquitto", lambda: None)
+    else:
+        program("mosquitto")
+    with embedded_broker(free_port()) as broker:
         yield broker.port
 
 
@@ -138,7 +145,7 @@ def test_a_hung_broker_is_noticed_and_the_outbox_is_delivered_in_order(tmp_path)
             await until(lambda: link.trouble)
             for number in range(100):
                 link.deliver(TOPICS.events, number)
-            await asyncio.sleep(2.5)  # Long enough for an attempt to reconnect to time out too.
+            await until(lambda: "did not answer" in link.trouble)  # An attempt to reconnect has failed too.
             broker.resume()
             await until(lambda: client.latest(TOPICS.events) == 99)
             await until(lambda: client.latest(STATUS) == {"online": True})
@@ -164,3 +171,56 @@ def test_the_embedded_broker_names_a_port_in_use_and_frees_its_own():
     with embedded_broker(port), pytest.raises(InputError, match=f"port {port} is in use.*--mqtt-port"):
         embedded_broker(port).__enter__()
     assert not listening(port)
+
+
+def test_the_embedded_broker_outlives_a_topic_that_begins_outside_ascii_and_a_kill(port):
+    def echoes():
+        client.publish("shed/volts", 24)
+        return client.payloads("shed/volts")
+
+    with Client(port, "#") as client:
+        client.publish("été/volts", 24)
+        wait_until(echoes)
+        children = psutil.Process().children(recursive=True)
+        [broker] = (it for it in children if any(each.laddr.port == port for each in it.net_connections()))
+        broker.kill()
+        wait_until(lambda: not client.paho.is_connected())
+        client.heard.clear()
+        wait_until(echoes)
+
+
+def test_an_installed_mosquitto_is_used_and_keeps_every_retained_message():
+    program("mosquitto")
+    with embedded_broker(free_port()) as broker, Client(broker.port) as sender:
+        [sender.publish(f"shed/{n}", n, qos=1, retain=True) for n in range(500)][-1].wait_for_publish()
+        with Client(broker.port, "shed/#") as late:
+            assert wait_until(lambda: len(late.heard) == 500)
+
+
+def test_the_limits_that_an_mqtt_5_broker_states_are_kept(tmp_path):
+    async def scenario(relay, client):
+        link = DutyLink(BrokerSettings.from_url(relay.url), TOPICS)
+        link.retain_state(0, [])
+        async with link:
+            await until(link.on_duty)
+            await link.flush()
+            relay.deaf = True
+            for seq in range(1, 11):
+                link.deliver(TOPICS.events, {"seq": seq})
+            await until(lambda: client.payloads(TOPICS.events))
+            link.publish(TOPICS.estimates, b"0")
+            await until(lambda: client.payloads(TOPICS.estimates))
+            assert len(client.payloads(TOPICS.events)) <= 3
+            relay.deaf = False
+            await until(lambda: len(client.payloads(TOPICS.events)) == 10)
+
+            link.retain(TOPICS.faults, {"faults": ["x" * 2000]})
+            await until(lambda: link.refusals(vital=True))
+            return link.refusals(vital=True), link.connections
+
+    settings = "allow_anonymous true", "max_inflight_messages 3", "max_packet_size 1000"
+    with Mosquitto(tmp_path, settings) as broker, Relay(broker) as relay, Client(broker.port, "#") as client:
+        assert asyncio.run(scenario(relay, client)) == (
+            {TOPICS.faults: "it takes no packet over 1000 bytes"},
+            1,
+        )

@@ -1,5 +1,8 @@
 import asyncio
+import re
+import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -36,9 +39,12 @@ def guarded(tmp_path, monkeypatch):
         yield f"mqtts://127.0.0.1:{broker.port}"
 
 
-def trouble_with(url):
+def trouble_with(url, strict=False):
     async def attempt():
-        async with Link(broker_settings(url), TOPICS) as link:
+        settings = broker_settings(url)
+        if strict:  # As from Python 3.13 on.
+            settings.tls.verify_flags |= ssl.VERIFY_X509_STRICT
+        async with Link(settings, TOPICS) as link:
             await asyncio.to_thread(wait_until, lambda: link.trouble or link.connected.is_set())
             return link.trouble
 
@@ -68,6 +74,26 @@ def test_an_unknown_authority_or_a_wrong_name_is_refused(guarded, monkeypatch):
     assert "mismatch" in trouble_with(guarded.replace("127.0.0.1", "localhost"))
     monkeypatch.delenv("BUSWARDEN_MQTT_CA")
     assert "CERTIFICATE_VERIFY_FAILED" in trouble_with(guarded)
+
+
+@pytest.mark.parametrize("with_extensions", [True, False])
+def test_the_manuals_certificates_pass_strict_checks_and_a_failure_is_explained(
+    tmp_path, monkeypatch, with_extensions
+):
+    manual = (Path(__file__).parents[2] / "docs/deployment.md").read_text()
+    recipe = re.search(r"```sh\n([^`]*openssl[^`]*)```", manual)[1].replace("HOST", "localhost")
+    recipe = recipe if with_extensions else re.sub(r"-addext keyUsage\S+", "", recipe)
+    subprocess.run(
+        ["sh", "-ec", recipe.replace("openssl", program("openssl"))],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
+    monkeypatch.setenv("BUSWARDEN_MQTT_CA", str(tmp_path / "ca.crt"))
+    files = f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"
+    with Mosquitto(tmp_path, ["allow_anonymous true", *files]) as broker:
+        trouble = trouble_with(f"mqtts://localhost:{broker.port}", strict=True)
+    assert trouble is None if with_extensions else "key usage extension: Python 3.13 and later" in trouble
 
 
 @pytest.mark.parametrize(

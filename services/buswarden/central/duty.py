@@ -55,8 +55,7 @@ class DutyLink(Link):
         self._latest_event: bytes | None = None
         self.subscribe(self._sequence, self._hear_sequence, qos=1)
         for topic in self._verdicts:
-            self.subscribe(topic, self._hear_verdict)
-            self._optional.add(topic)
+            self.subscribe(topic, self._hear_verdict, optional=True)
 
     @property
     def in_charge(self) -> bool:

@@ -1,12 +1,15 @@
 """Messages on topics that nothing reads, which a subscriber would otherwise never know of."""
 
 import asyncio
+import logging
 
 from buswarden.central.site import Site
 from buswarden.suggestions import nearest, quote
 from buswarden.topology.inputs import overlap, own_topics
 from buswarden.transport.inbox import Received
 from buswarden.transport.link import Link
+
+log = logging.getLogger(__name__)
 
 _LOOK_EVERY, _MOST_TOPICS = 0.5, 2000
 # Seconds. A shared broker has other people's topics, so ours are first given time to be heard.
@@ -27,10 +30,13 @@ async def look_for_strays(site: Site) -> None:
                 strays.append(message._replace(payload=message.payload[:200]))
 
     link, waited = Link(site.link.settings, site.link.topics), 0.0
-    link.subscribe("#", hear)
+    link.subscribe("#", hear, optional=True)
     async with link:
         while (awaited := set(intake.unheard().values())) and (tell_all or waited < _SHARED_UNTIL):
             await asyncio.sleep(_LOOK_EVERY)
+            if link.unsubscribed:
+                log.warning("the broker refuses #, as EMQX does by default; misspelt topics go unnoticed")
+                return
             waited += _LOOK_EVERY
             while strays and (tell_all or waited >= _SHARED_FROM):
                 site.refused.message = stray = strays.pop(0)

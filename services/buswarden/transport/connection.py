@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import math
 import socket
+import ssl
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
@@ -17,6 +19,14 @@ T = TypeVar("T")
 
 _SLICE = 0.01
 _MOST_UNSENT = 20_000
+# The most that a PUBLISH has beside its topic and payload.
+_FRAMING = 10
+# OpenSSL's codes for what only X509_STRICT refuses.
+_STRICT_CHECKS = range(78, 95)
+_TOO_STRICT = (
+    "Python 3.13 and later refuse a certificate that lacks the extensions of RFC 5280, as those of"
+    " Mosquitto's recipe do; docs/deployment.md has one that works"
+)
 
 # The libraries log each failed attempt with a traceback; the link reports the condition once.
 _QUIET = logging.getLogger(f"{__name__}.library")
@@ -58,9 +68,16 @@ class BrokerConnection(aiomqtt.Client):
         self._answers: dict[int, asyncio.Future[str | None]] = {}
         self._resume: asyncio.Handle | None = None
         self._aborted = False
+        self._largest = math.inf
 
     async def open(self) -> None:
-        await self.__aenter__()
+        try:
+            await self.__aenter__()
+        except aiomqtt.MqttError as error:
+            cause = error.__context__
+            if isinstance(cause, ssl.SSLCertVerificationError) and cause.verify_code in _STRICT_CHECKS:
+                raise aiomqtt.MqttError(f"{cause.verify_message}: {_TOO_STRICT}") from None
+            raise
         inner: Any = self._client.socket()
         if inner is None:
             raise aiomqtt.MqttError("the broker closed the connection")
@@ -85,12 +102,14 @@ class BrokerConnection(aiomqtt.Client):
 
     def send(self, topic: str, payload: bytes) -> bool:
         """QoS 0, without a task for each message. False when the broker is not taking them."""
-        if len(self._client._out_packet) >= _MOST_UNSENT:
+        if len(self._client._out_packet) >= _MOST_UNSENT or self._is_too_large(topic, payload):
             return False
         return not self._client.publish(topic, payload).rc
 
     async def post(self, topic: str, payload: bytes, *, retain: bool) -> str | None:
         """QoS 1. Returns the reason, if the broker says that it refused the message."""
+        if self._is_too_large(topic, payload):
+            return f"it takes no packet over {self._largest} bytes"
         sent = self._client.publish(topic, payload, qos=1, retain=retain)
         if sent.rc:
             raise aiomqtt.MqttError("the connection was closed")
@@ -99,6 +118,9 @@ class BrokerConnection(aiomqtt.Client):
             return await self._wait_for(answer, None)
         finally:
             del self._answers[sent.mid]
+
+    def _is_too_large(self, topic: str, payload: bytes) -> bool:
+        return len(payload) + len(topic.encode()) + _FRAMING > self._largest
 
     def _read(self, buffered: ReadAhead, resumed: bool = False) -> None:
         if resumed:
@@ -127,6 +149,18 @@ class BrokerConnection(aiomqtt.Client):
                 return await fut
         except TimeoutError:
             raise NoAnswerError("the broker did not answer in time") from None
+
+    def _on_connect(
+        self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
+    ) -> None:
+        # paho ignores the limits that an MQTT 5 broker states, and the broker may hang up on a breach.
+        most = client.max_inflight_messages
+        client._max_inflight_messages = min(most, getattr(properties, "ReceiveMaximum", most))
+        client._keepalive = min(
+            client.keepalive, getattr(properties, "ServerKeepAlive", 0) or client.keepalive
+        )
+        self._largest = getattr(properties, "MaximumPacketSize", math.inf)
+        super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         # aiomqtt takes a refusal for an acknowledgement.

@@ -64,14 +64,18 @@ class Link:
         self._work, self._flushed = asyncio.Event(), asyncio.Event()
         self._connection: BrokerConnection | None = None
         self._speaking = self._redialling = self._closing = False
-        self._optional = {self._status_topic}
+        self._optional: set[str] = set()
         """Subscriptions that the broker may refuse."""
+        self.unsubscribed: set[str] = set()
+        """Those of them that it has."""
         if self._status_topic:
-            self.subscribe(self._status_topic, self._share_status)
+            self.subscribe(self._status_topic, self._share_status, optional=True)
 
-    def subscribe(self, topic: str, handler: Handler, *, qos: int = 0) -> None:
+    def subscribe(self, topic: str, handler: Handler, *, qos: int = 0, optional: bool = False) -> None:
         """Before entering. It may have wildcards. Handlers run on the event loop: keep them quick."""
         self._handlers[topic] = handler, qos
+        if optional:
+            self._optional.add(topic)
 
     def publish(self, topic: str, payload: object) -> None:
         """QoS 0, for telemetry: lost if there is no broker just now."""
@@ -164,8 +168,10 @@ class Link:
     async def _serve(self, connection: BrokerConnection, planned: bool) -> None:
         for topic, (_, qos) in self._handlers.items():
             [answer] = await connection.subscribe(topic, qos)
-            if getattr(answer, "is_failure", False) and topic not in self._optional:
-                raise aiomqtt.MqttError(f"the broker refused the subscription to {topic}")
+            if getattr(answer, "is_failure", False):
+                if topic not in self._optional:
+                    raise aiomqtt.MqttError(f"the broker refused the subscription to {topic}")
+                self.unsubscribed.add(topic)
         self._connection, self.trouble = connection, None
         self.connected.set()
         if not planned:
