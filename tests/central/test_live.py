@@ -2,7 +2,6 @@
 
 import csv
 import json
-import time
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -115,13 +114,11 @@ def test_a_plant_whose_every_clock_stops_is_not_taken_for_healthy(central, feed,
 
     def blind():
         feed.send(1, edit=lambda _, message: [message | {"time": stopped}])
-        time.sleep(0.2)
         return client.latest("buswarden/rig/ready") == {"ready": False, "conditions": ["clock_stopped"]}
 
-    wait_until(lambda: blind() and central.faults())
-    assert {fault["kind"] for fault in central.faults()} == {"stale_data"}
+    wait_until(blind)
     central.reach(feed.send(30))
-    assert central.faults() == []
+    assert central.events() == []
 
 
 def test_alarms_monitors_and_other_services_come_through(central, feed, client):

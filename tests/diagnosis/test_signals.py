@@ -66,6 +66,16 @@ def test_a_frame_with_no_sample_at_all_blames_nobody():
     assert watched.run(10) == []
 
 
+def test_when_every_units_time_stops_nobody_is_blamed_and_nobody_is_cleared():
+    watched = settled()
+    watched.plant.inject("stale_data", "PDU1-1")
+    watched.run(4)
+    for unit in watched.topology.unit_by_id.keys() - {"PDU1-1"}:
+        watched.plant.inject("stale_data", unit)
+    watched.run(10)
+    assert watched.active == watched.said("vetted") == [("stale_data", "PDU1-1")]
+
+
 def test_a_limit_is_a_fault_only_when_its_reading_is_true_and_has_no_other_cause():
     limits = {
         "BAR.A.I": {"warning": {"high": 7}, "critical": {"high": 12}},

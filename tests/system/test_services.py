@@ -51,12 +51,12 @@ def test_cutting_component_from_central_gives_missing_data_and_clears(site):
     wait_until(lambda: not site.faults(), "the fault to clear")
 
 
-def test_cutting_reactive_from_component_gives_stale_data_and_clears(site):
+def test_cutting_reactive_from_component_is_one_condition_and_no_fault(site):
     site.reactive.kill()
-    everybody = {("stale_data", unit["id"]) for unit in FEEDER["units"]}
-    wait_until(lambda: site.named() == everybody, "stale_data")
+    wait_until(lambda: [each["name"] for each in site.health["conditions"]] == ["clock_stopped"])
+    assert site.faults() == []
     site.reactive = site.start("reactive")
-    wait_until(lambda: not site.faults(), "the faults to clear")
+    wait_until(lambda: site.health["ready"], "fresh data")
 
 
 def test_old_repeated_and_retained_commands_are_never_acted_on(site):

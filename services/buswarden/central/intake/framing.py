@@ -107,11 +107,13 @@ class Framer:
         self._awaited = set(self._clocks.regular())
 
     def _coast(self, now: float) -> list[LiveFrame]:
-        """Data keep coming but no time moves: arrival sets the pace, or nobody could be found stale."""
+        """A lone sender's time has stopped: arrival sets the pace, or it could not be found stale.
+
+        When several stop together, the trouble is not with any one of them.
+        """
         if not self._echoes or self._awaited or self._echo_at - self._fresh_at <= self._wait:
             return []
-        whole_round = len(self._echoes) >= len(self._clocks.regular())
-        if now - self._coasted_at < self._period + (0 if whole_round else self._wait):
+        if np.count_nonzero(self._reporting) > 1 or now - self._coasted_at < self._period:
             return []
         if not np.isfinite(self._closed) or self._closed + 1 in self._open:
             return []

@@ -46,6 +46,7 @@ class Links:
         self._last_time = np.full(len(order), np.nan)
         self._silent_for = np.zeros(len(order))
         self._calm, self._clock_offset = False, 0.0
+        self._outages: list[Outage] = []
 
     def is_blackout(self, samples: Floats) -> bool:
         """When nobody reports, the trouble is not with any one unit."""
@@ -79,9 +80,14 @@ class Links:
         self._calm = stopped is None and frozen is None and not has_gaps(samples[self._required])
         if self._calm and was_calm:
             self._rhythm.tick_all()
+            self._outages = []
             return []
         heard, reports = np.bincount(self.unit_of, ~np.isnan(samples), len(self._units)) > 0, self._reports
-        if self._rhythm.tick((heard if stopped is None else heard & ~stopped)[reports]):
+        fresh = (heard if stopped is None else heard & ~stopped)[reports]
+        if not fresh.any() and heard[reports].sum() > max(reports.sum() / 2, 1):
+            # The whole system's time has stopped. That says nothing new of any one unit.
+            return self._outages
+        if self._rhythm.tick(fresh):
             self._patience[reports] = self._rhythm.patience(self._declared[reports], tuning.FEWEST_SAMPLES)
             self.stride[reports] = np.ceil(np.fmax(self._declared[reports], np.fmax(self._rhythm.usual, 1)))
         self._silent_for = np.where(heard, 0, self._silent_for + 1)
@@ -104,7 +110,7 @@ class Links:
                 tuning.FEWEST_SAMPLES * self.stride[frozen],
                 tuning.FEWEST_SAMPLES,
             )
-        return [
+        self._outages = [
             Outage(
                 self._units[at].id,
                 bool(silent[at]),
@@ -113,3 +119,4 @@ class Links:
             )
             for at in np.flatnonzero(reports & (waited >= self.stride)).tolist()
         ]
+        return self._outages
