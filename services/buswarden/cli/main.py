@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from buswarden.cli import commands
+from buswarden.cli.help import PlainCommand
 from buswarden.errors import InputError
 
 BAD_INPUT = 2
@@ -31,11 +32,14 @@ def _overview(
 
 def build_app(wanted: str | None = None) -> typer.Typer:
     """The application, holding only the wanted command if it exists, so that it starts quickly."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
     app.callback()(_overview)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [wanted] if wanted in names else names:
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+        command = importlib.import_module(f"{commands.__name__}.{name}").command
+        app.command(name, cls=PlainCommand, short_help=command.__doc__.splitlines()[0])(command)
     return app
 
 

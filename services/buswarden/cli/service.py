@@ -10,6 +10,7 @@ from typing import Annotated, Any, cast, get_args
 
 import typer
 
+from buswarden.cli.arguments import positive
 from buswarden.cli.logs import log_to_stderr
 from buswarden.errors import InputError
 from buswarden.messages.events import Severity
@@ -24,6 +25,28 @@ BrokerOption = Annotated[
         envvar="BUSWARDEN_BROKER",
         metavar="URL",
         help="mqtt://HOST:PORT, or mqtts:// for TLS. Credentials: BUSWARDEN_MQTT_USERNAME and _PASSWORD.",
+    ),
+]
+HostOption = Annotated[str, typer.Option(envvar="BUSWARDEN_HOST", help="Address to serve on.")]
+ProtectReadsOption = Annotated[
+    bool, typer.Option("--protect-reads", envvar="BUSWARDEN_PROTECT_READS", help="Reads need the token too.")
+]
+AllowHostOption = Annotated[
+    list[str] | None,
+    typer.Option(envvar="BUSWARDEN_ALLOW_HOST", metavar="NAME", help="A domain name that it is reached by."),
+]
+TelemetryMbOption = Annotated[
+    int,
+    typer.Option(
+        envvar="BUSWARDEN_TELEMETRY_MB", min=0, max=10**7, help="Limit on trends and stored frames."
+    ),
+]
+EventDaysOption = Annotated[
+    float | None,
+    typer.Option(
+        envvar="BUSWARDEN_EVENT_DAYS",
+        callback=positive,
+        help="Remove a closed and acknowledged fault this many days after its last event. By default, never.",
     ),
 ]
 NotifySeverityOption = Annotated[

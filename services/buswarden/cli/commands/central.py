@@ -11,12 +11,16 @@ from buswarden.cli.arguments import (
     ServiceCalibrationOption,
     TopologyArgument,
     load_calibrated,
-    positive,
 )
 from buswarden.cli.service import (
     DEFAULT_BROKER,
+    AllowHostOption,
     BrokerOption,
+    EventDaysOption,
+    HostOption,
     NotifySeverityOption,
+    ProtectReadsOption,
+    TelemetryMbOption,
     api_token,
     broker_settings,
     notifications,
@@ -28,41 +32,27 @@ from buswarden.cli.service import (
 def command(
     topology: TopologyArgument,
     broker: BrokerOption = DEFAULT_BROKER,
-    host: Annotated[str, typer.Option(envvar="BUSWARDEN_HOST", help="Address to serve on.")] = "127.0.0.1",
+    host: HostOption = "127.0.0.1",
     port: PortOption = 8000,
     data: DataOption = None,
     calibration: ServiceCalibrationOption = None,
     probe: Annotated[
         bool, typer.Option("--probe", envvar="BUSWARDEN_PROBE", help="Command probes, not just advise them.")
     ] = False,
-    protect_reads: Annotated[
-        bool,
-        typer.Option("--protect-reads", envvar="BUSWARDEN_PROTECT_READS", help="Reads need the token too."),
-    ] = False,
-    allow_host: Annotated[
-        list[str] | None,
-        typer.Option(
-            envvar="BUSWARDEN_ALLOW_HOST", metavar="NAME", help="A domain name that it is reached by."
-        ),
-    ] = None,
-    telemetry_mb: Annotated[
-        int,
-        typer.Option(
-            envvar="BUSWARDEN_TELEMETRY_MB", min=0, max=10**7, help="Limit on trends and stored frames."
-        ),
-    ] = 256,
-    event_days: Annotated[
-        float | None,
-        typer.Option(
-            envvar="BUSWARDEN_EVENT_DAYS",
-            callback=positive,
-            help="Remove a closed fault and its events this many days after the last. By default, never.",
-        ),
-    ] = None,
+    protect_reads: ProtectReadsOption = False,
+    allow_host: AllowHostOption = None,
+    telemetry_mb: TelemetryMbOption = 256,
+    event_days: EventDaysOption = None,
     backlog_mb: Annotated[
         int, typer.Option(envvar="BUSWARDEN_BACKLOG_MB", min=1, help="Telemetry that may wait for diagnosis.")
     ] = 64,
     notify_severity: NotifySeverityOption = "warning",
+    zone: Annotated[
+        str | None,
+        typer.Option(
+            envvar="BUSWARDEN_ZONE", help="The zone of dates that name none, such as Europe/Berlin."
+        ),
+    ] = None,
 ) -> None:
     """Diagnose live telemetry; serve the faults over MQTT and REST. Writes need BUSWARDEN_TOKEN."""
     from buswarden.central.service import CentralOptions, serve
@@ -82,6 +72,7 @@ def command(
         backlog_bytes=backlog_mb << 20,
         notify=urls,
         notify_severity=least,
+        zone=zone,
     )
     system = load_calibrated(topology, calibration, logging.getLogger(__name__).warning)
     run_service(serve(system, broker_settings(broker), options))

@@ -25,7 +25,12 @@ from buswarden.cli.arguments import (
 )
 from buswarden.cli.printing import remark, say
 from buswarden.cli.service import (
+    AllowHostOption,
+    EventDaysOption,
+    HostOption,
     NotifySeverityOption,
+    ProtectReadsOption,
+    TelemetryMbOption,
     api_token,
     broker_settings,
     notifications,
@@ -59,7 +64,7 @@ def command(
         float,
         typer.Option(envvar="BUSWARDEN_SPEED", callback=positive, help="Seconds of the recording a second."),
     ] = 1.0,
-    host: Annotated[str, typer.Option(envvar="BUSWARDEN_HOST", help="Address to serve on.")] = "127.0.0.1",
+    host: HostOption = "127.0.0.1",
     port: PortOption = 8000,
     mqtt_port: Annotated[
         int | None,
@@ -72,6 +77,10 @@ def command(
     ] = None,
     data: DataOption = None,
     calibration: ServiceCalibrationOption = None,
+    protect_reads: ProtectReadsOption = False,
+    allow_host: AllowHostOption = None,
+    telemetry_mb: TelemetryMbOption = 256,
+    event_days: EventDaysOption = None,
     notify_severity: NotifySeverityOption = "warning",
     sheet: reading.SheetOption = None,
     encoding: reading.EncodingOption = None,
@@ -90,6 +99,8 @@ def command(
     urls, least = notifications(notify_severity)
     if more and not play:
         raise InputError(f"{more[0]}: to show a recording, put --play before it")
+    if not play and any((sheet, encoding, decimal, date_order, lenient, time_unit)):
+        remark("warning", "of the options for reading a recording, only --zone applies to live data")
     mqtt_port = mqtt_port or (_free_port() if play else _MQTT_PORT)
     if port == mqtt_port and not broker:
         raise InputError(f"--port and --mqtt-port are both {port}; they must differ")
@@ -124,6 +135,11 @@ def command(
             port=port,
             data=data,
             token=token,
+            protect_reads=protect_reads,
+            allowed_hosts=tuple(allow_host or ()),
+            telemetry_bytes=telemetry_mb << 20,
+            event_days=event_days,
+            zone=zone,
             notify=urls,
             notify_severity=least,
             play=frames,
