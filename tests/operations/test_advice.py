@@ -114,6 +114,7 @@ def test_loads_that_the_other_feed_cannot_carry_are_shed_first_and_named(fly):
     assert flight.follow(impact["steps"])["violations"] == []
     assert flight.ever_unpowered == set(shed) and not flight.plant.truth.tripped
     assert flight.unpowered == set(impact["stranded"]) and len(flight.unpowered) == 3
+    assert (flight.operating["state"], set(flight.operating["lost"])) == ("restorative", flight.unpowered)
 
 
 def test_feeds_that_cannot_be_joined_are_changed_over_with_the_loads_off(fly):

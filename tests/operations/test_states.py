@@ -34,6 +34,7 @@ def test_an_eclipse_a_bad_sensor_and_a_load_switched_off_are_normal(fly):
     operating = flight.suffer("sensor_bias", "MBSU2-2.RBI2.VIN")
     assert len(flight.engine.faults()) == 1
     assert (operating["state"], operating["impacts"]) == ("normal", {})
+    assert operating["reason"].startswith("Switched off: PDU1-1.RPC3, PPU1-1.")
 
 
 def test_a_lone_battery_in_eclipse_is_an_alert(fly):
@@ -122,3 +123,14 @@ def test_the_network_is_searched_again_only_after_a_change(fly):
     before = flight.suffer("short_circuit", FEEDER)["impacts"]
     assert flight.run()["impacts"] is before
     assert flight.follow([{"target": "PDU2-1.RPC1", "action": "open"}])["impacts"] is not before
+
+
+@pytest.mark.parametrize("line", ["MBSU1-X.RBI2--PPU1-1.IN", "SB6.F1--DB3.IN"])
+def test_a_load_that_the_advice_has_shed_is_cut_off(fly, line):
+    flight = fly("spacecraft" if "PPU" in line else "microgrid")
+    flight.suffer("high_impedance_short", line)
+    advice = flight.impact("high_impedance_short")
+    done = flight.follow(advice["steps"])
+    assert set(done["lost"]) == set(advice["shed"]) == flight.unpowered != set()
+    assert (done["state"], done["switched_off"]) == ("restorative", [])
+    assert flight.impact("high_impedance_short")["held_off"] == done["lost"]

@@ -25,6 +25,8 @@ class Impact(TypedDict):
     """What the steps cost, in sentences. Show them before the steps."""
     shed: list[str]
     """Loads that have power, and that the first steps switch off. No other load loses it at any step."""
+    held_off: NotRequired[list[str]]
+    """Loads that are switched off, and that the fault keeps from being switched on again."""
     refusal: str | None
     """Why there are no steps, where loads are lost or at risk, or a leak is live."""
 
@@ -56,6 +58,9 @@ class Operating(TypedDict):
     reason: str
     violations: list[str]
     lost: list[str]
+    """Loads that are switched on and not fed, and those that a fault holds off."""
+    switched_off: NotRequired[list[str]]
+    """The other loads whose own switch is open, though it is normally closed."""
     exposures: list[Exposure]
     """The worst first, and 20 at most."""
     impacts: dict[str, Impact]

@@ -63,6 +63,7 @@ class Assessor:
             reason=reason,
             violations=[stress.sentence for stress in stresses],
             lost=outlook.lost,
+            switched_off=outlook.switched_off,
             exposures=outlook.exposures,
             impacts=outlook.impacts,
             supply=reserves.areas,
@@ -119,4 +120,9 @@ def _verdict(
             return "alert", fault["summary"]
     if not outlook.fed:
         return "normal", "No load is switched on"
+    if outlook.switched_off:
+        return (
+            "normal",
+            f"Switched off: {some(outlook.switched_off)}. Every other load is fed",
+        )
     return "normal", "No load is cut off, no rating is exceeded and no redundancy is lost"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from buswarden.messages.events import Step
 from buswarden.messages.operating import Exposure, Impact
 from buswarden.operations.advice import Adviser, NoSafePlanError, SwitchingPlan
 from buswarden.operations.forecast import Forecast
@@ -79,7 +80,16 @@ class Outlook:
         live = reached(graph, now)
         self.energised = {name for name, each in self._impairments.items() if live[list(each.unsafe)].any()}
         """The faults through which current still flows to ground."""
+        opened = graph.normal & ~now.closed & ~tripped
+        self._off = {
+            load: switch
+            for load, switch in graph.load_switches.items()
+            if opened[switch] and switch not in total.opened and load not in self.lost
+        }
         self.impacts = {name: self._impact(name) for name in self._impairments}
+        held_off = {load for impact in self.impacts.values() for load in impact["held_off"]}
+        self.lost = self._in_order({*self.lost, *held_off})
+        self.switched_off = self._in_order(self._off.keys() - held_off)
         self.exposures = self._exposures()
         self.supply_areas = supply_areas(graph, now)
 
@@ -115,7 +125,21 @@ class Outlook:
             stranded=self._in_order((lost | at_risk) - plan.fed),
             cautions=plan.cautions,
             shed=self._in_order(plan.shed),
+            held_off=self._in_order({load for load in self._off if self._holds_off(impairment, load)}),
             refusal=refusal and f"No switching is advised: {refusal}",
+        )
+
+    def _holds_off(self, impairment: Impairment, load: str) -> bool:
+        """Whether, switched on, it would have no sound feed, or overload what has taken the fault's place."""
+        graph, faulty = self._graph, impairment.dead | impairment.unsafe | impairment.unfit
+        if not (faulty or impairment.opened):
+            return False
+        steps = [Step(target=graph.switches[self._off[load]].place, action="close")]
+        if load in fed_loads(graph, graph.after(self._now, steps).without(faulty)):
+            return bool(self._forecast.overloads(steps))
+        # It has no feed. That is this fault's doing if, as designed, it would have none without the part.
+        return load not in fed_loads(
+            graph, impairment.done_to(graph.after(self._intended, steps)).without(faulty)
         )
 
     def _exposures(self) -> list[Exposure]:
