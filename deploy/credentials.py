@@ -18,7 +18,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from buswarden import InputError, Topology
-from buswarden.topology.inputs import overlap
+from buswarden.topology.inputs import Input, expanded, overlap
 
 TEMPLATE = Path(__file__).parent / "mosquitto" / "acl.template"
 
@@ -32,6 +32,19 @@ class Scope(NamedTuple):
     units: Sequence[str] = ("",)
     inputs: Sequence[str] = ()
     device: str = ""
+    keep_alives: Sequence[str] = ()
+
+
+def inputs_of(topology: Topology) -> list[Input]:
+    return expanded(topology.inputs, topology.channel_index)
+
+
+def keep_alives(inputs: Sequence[Input]) -> list[str]:
+    return [each.keep_alive.topic for each in inputs if each.keep_alive]
+
+
+def topics_of(topology: Topology) -> list[str]:
+    return [*(each.topic for each in inputs_of(topology)), *keep_alives(topology.inputs)]
 
 
 def read_sites(sources: Sequence[str]) -> Sites:
@@ -40,8 +53,8 @@ def read_sites(sources: Sequence[str]) -> Sites:
         topology = Topology.load(source)
         if topology.name in sites:
             raise InputError(f"{source}: another site is called {topology.name!r} too; rename one")
-        taken = [each.topic for site in sites.values() for each in site.inputs]
-        for topic in (each.topic for each in topology.inputs):
+        taken = [topic for site in sites.values() for topic in topics_of(site)]
+        for topic in topics_of(topology):
             # Whoever may write it could speak for another site.
             rivals = taken if topic.startswith(f"buswarden/{topology.name}/") else [*taken, "buswarden/#"]
             if rival := next((each for each in rivals if overlap(topic, each)), None):
@@ -62,14 +75,14 @@ def accounts(template: str, sites: Sites) -> Iterator[tuple[str, list[str]]]:
     for paragraph in re.split(r"^user ", template, flags=re.MULTILINE)[1:]:
         user, *lines = paragraph.strip().splitlines()
         rules = [line for line in lines if line.strip() and not line.startswith("#")]
-        for site, units, inputs, device in _scopes(user, sites):
+        for site, units, inputs, device, wakers in _scopes(user, sites):
             name = Template(user).substitute(
                 site=escaped(site), unit=escaped(units[0]), device=escaped(device)
             )
             filled = (
-                Template(rule).substitute(site=site, unit=each, input=each)
+                Template(rule).substitute(site=site, unit=each, input=each, keep_alive=each)
                 for rule in rules
-                for each in (inputs if "$input" in rule else units)
+                for each in (inputs if "$input" in rule else wakers if "$keep_alive" in rule else units)
             )
             yield name, list(dict.fromkeys(filled))
 
@@ -80,16 +93,19 @@ def _scopes(user: str, sites: Sites) -> Iterator[Scope]:
         return
     for site, topology in sites.items():
         units, speaks_for, devices = list(topology.unit_by_id), defaultdict(set), defaultdict(list)
-        for each in topology.inputs:
+        for each in inputs_of(topology):
             speaks_for[each.topic] |= {topology.channels[topology.channel_index[n]].unit for n in each.names}
-            devices[each.device or each.topic].append(each.topic)
+            devices[each.device or each.topic].append(each)
         if "$unit" in user:
             for unit in units:
                 yield Scope(site, [unit], [topic for topic, whose in speaks_for.items() if whose == {unit}])
         elif "$device" in user:
-            yield from (Scope(site, inputs=topics, device=device) for device, topics in devices.items())
+            for device, own in devices.items():
+                yield Scope(
+                    site, inputs=[it.topic for it in own], device=device, keep_alives=keep_alives(own)
+                )
         else:
-            yield Scope(site, units, list(speaks_for))
+            yield Scope(site, units, list(speaks_for), keep_alives=keep_alives(topology.inputs))
 
 
 def provision(folder: Path, sites: Sites) -> int:

@@ -55,6 +55,13 @@ def test_a_foreign_page_can_neither_write_nor_rebind_its_name(idle):
 
     assert acknowledge(Origin="https://foreign.example") == acknowledge(Origin="null") == 403
     assert acknowledge(Origin=f"http://127.0.0.1:{idle.port}") == 404
+    assert acknowledge(Origin=f"http://127.0.0.1:{idle.port + 1}") == 403
+    assert acknowledge(Origin="https://foreign.example", Host="ops.example") == 403
+    for origin, proxied in (
+        ("https://ops.example:8443", "ops.example"),
+        ("https://ops.example", "ops.example:443"),
+    ):
+        assert acknowledge(Origin=origin, Host=proxied) == 404
     answers = {
         host: idle.http.get("/api/v1/faults", headers={"Host": host, "Origin": "https://foreign.example"})
         for host in (
@@ -75,6 +82,8 @@ def test_mistakes_are_problems(idle):
         return refusal(idle.http.post(ACKNOWLEDGE, content=content, headers=headers))
 
     assert post(b"{") == post(b'{"by": " "}') == post(b'{"by": "\\ud800"}') == post(b"") == 422
+    blank = idle.write("faults/none/shelve", {"by": " "}).json()["detail"]
+    assert blank == '"by" must not be blank; "seconds" is missing'
     assert post(b"[" * 60_000) == 400
     assert post(b" " * 70_000) == post(iter([b" " * 40_000] * 2)) == 413
     assert refusal(idle.http.get("/api/v1/nothing")) == refusal(idle.http.get("/api/v1/faults/none")) == 404
@@ -89,7 +98,9 @@ def test_it_listens_on_loopback_only(idle):
 
 
 def test_reads_can_be_put_behind_the_token(tmp_path, broker):
-    with Central(tmp_path, rig_topology(), broker.url, "--protect-reads") as central:
+    served = Central(tmp_path, rig_topology(), broker.url, "--protect-reads", "--allow-host", "ops.example")
+    served.arguments[0], served.http.headers["Host"] = "serve", "ops.example"
+    with served as central:
         for path in ("/api/v1/faults", "/api/v1/events.csv", "/metrics"):
             assert refusal(central.http.get(path)) == 401
             assert central.http.get(path, headers=BEARER).status_code == 200

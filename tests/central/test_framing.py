@@ -22,7 +22,7 @@ class Feed:
         loads = [{"id": name, "kind": "load", "ports": {"P": {}}} for name in units]
         topology = Topology.model_validate({"version": 1, "name": "t", "voltage": 28, "units": loads})
         self.drops = Drops()
-        self.decoder, self.framer = Decoder(topology, self.drops), Framer(topology, self.drops)
+        self.decoder, self.framer = Decoder(topology, [], self.drops, None), Framer(topology, self.drops)
         self.pace, self.now, self.frames = pace, 0.0, []
 
     def send(self, unit, time, value=None, quantity="V"):
@@ -98,12 +98,12 @@ def test_a_stopped_time_is_in_every_frame_and_does_not_hold_the_clock(pace, stal
 
 @pytest.mark.parametrize("units", [UNITS, "A"])
 @pytest.mark.parametrize("resumed", [10, 20])
-def test_when_every_time_stops_frames_go_on_and_the_clock_is_picked_up_again(units, resumed):
+def test_when_every_time_stops_only_a_lone_unit_goes_stale_and_the_clock_is_picked_up_again(units, resumed):
     feed = Feed(units=units)
     feed.rows(range(10), units)
     feed.rows([9] * 10, units)
     stale = feed.frames[10:]
-    assert 7 <= len(stale) <= 10
+    assert 7 <= len(stale) <= 10 if units == "A" else stale == []
     assert all((frame.unit_times == 9).all() for frame in stale)
     feed.rows(range(resumed, resumed + 10), units)
     assert feed.finish()[-10:] == list(range(resumed, resumed + 10))
@@ -237,12 +237,13 @@ def test_controllers_that_reconnect_before_their_hardware_are_not_stale(repeated
     assert not any((frame.unit_times < frame.time).any() for frame in feed.frames)
 
 
-def test_hardware_that_stays_silent_after_an_outage_is_stale_in_the_end():
+def test_hardware_that_stays_silent_after_an_outage_gives_no_frame_until_it_is_back():
     feed = Feed()
     feed.rows(range(10))
     feed.framer.interrupt(feed.now)
     feed.rows(range(10, 30), **dict.fromkeys(UNITS, lambda _: 9))
-    assert [set(frame.unit_times) for frame in feed.frames[10:13]] == [{9}] * 3
+    feed.rows(range(30, 40))
+    assert feed.finish() == [*range(10), *range(30, 40)]
 
 
 def test_a_unit_that_never_reconnects_brings_no_blame_on_a_slow_one():

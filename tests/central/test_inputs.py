@@ -20,11 +20,11 @@ TIMED_B = {"topic": "b", "time": "t", "channels": {"B.P.VIN": "v"}}
 class Wire:
     """An intake whose arrivals are timed by the test, in seconds after START."""
 
-    def __init__(self, *inputs, document=None, **top):
+    def __init__(self, *inputs, document=None, zone=None, **top):
         units = [{"id": name, "kind": "load", "ports": {"P": {"switch": "closed"}}} for name in "AB"]
         small = {"version": 1, "name": "t", "voltage": 28, "units": units, "inputs": inputs, **top}
         self.topology, self.epoch = parse_topology(document or small), START
-        self.intake, self.frames = TelemetryIntake(self.topology, lambda: self.epoch), []
+        self.intake, self.frames = TelemetryIntake(self.topology, lambda: self.epoch, zone), []
 
     def send(self, at, topic, payload, retained=False):
         data = payload if isinstance(payload, str) else json.dumps(payload)
@@ -84,6 +84,9 @@ def test_a_time_is_read_as_a_cell_is_on_any_topic(stamp):
     ("topic", "payload", "reason", "expected"),
     [
         ("a", "12 volts or so", "not_a_number", "24.6"),
+        ("a", "245 120", "not_a_number", "[0]"),
+        ("a", "245,120,130", "not_a_number", "[0]"),
+        ("b", '{"t": 1, "v": false}', "not_a_number", "24.6"),
         ("a", '{"v": 1}', "not_a_number", '"channels"'),
         ("b", "v=1", "not_json", '"channel"'),
         ("b", '{"t": 1, "volts": 1}', "no_match", '"B.P.VIN" at v'),
@@ -98,8 +101,52 @@ def test_a_drop_is_logged_once_with_what_was_expected(caplog, topic, payload, re
         wire.send(at, topic, payload)
     [line] = caplog.records
     assert (line.reason, line.topic, wire.dropped) == (reason, topic, {reason: 3})
-    assert expected in line.expected and payload.replace(" ", "") in line.payload.replace(" ", "")
+    assert expected in line.expected and payload.replace(" ", "")[-5:] in line.payload.replace(" ", "")
     assert wire.intake.unheard()["A.P.VIN"] == "a"
+
+
+@pytest.mark.parametrize("payload", ["245 120", "245,120", "245; 120\n", "245,0 120,0"])
+def test_paths_pick_from_several_values_in_plain_text(payload):
+    wire = Wire({"topic": "a", "channels": {"A.P.VIN": "[0]", "A.P.VOUT": "[1]"}})
+    wire.send(1, "a", payload)
+    assert (wire.column("A.P.VIN"), wire.column("A.P.VOUT"), wire.dropped) == ({1: 245}, {1: 120}, {})
+
+
+@pytest.mark.parametrize(
+    "path", ["id == 'a' && on || null", "id == 'a' && on || `null`", "[@][?id == 'a'] | [0].on"]
+)
+def test_a_path_that_chooses_a_device_keeps_false(path):
+    wire = Wire({"topic": "a", "channels": {"A.P.STATE": path}})
+    for at, (device, on) in enumerate([("a", True), ("b", False), ("a", False), ("b", True)]):
+        wire.send(at, "a", {"id": device, "on": on})
+    assert (wire.column("A.P.STATE"), wire.dropped) == ({0: 1, 2: 0}, {})
+
+
+def test_a_date_without_a_zone_is_in_the_given_one_through_the_repeated_hour():
+    wire, change = Wire(TIMED_B, zone="Europe/Berlin"), 1_824_944_400 - START  # 2027-10-31 01:00 UTC
+    for at, stamp in enumerate(["01:59:59", "02:20:00", "02:59:59", "02:00:00", "01:00:01Z"]):
+        wire.send(at, "b", {"t": f"2027-10-31 {stamp}", "v": at})
+    assert wire.column("B.P.VIN") == {change + after: at for at, after in enumerate([-3601, -2400, -1, 0, 1])}
+
+
+def test_every_channel_that_brings_nothing_usable_is_named_with_its_cause():
+    paths = {"A.P.VIN": "v", "A.P.VOUT": "vuot", "A.P.I": "amsp", "A.P.STATE": "on", "A.P.TRIP": "tripped"}
+    wire = Wire({"topic": "a", "channels": paths}, {"topic": "b", "channels": {"B.P.VIN": "v"}})
+
+    def overdue(seconds, **changes):
+        for at in seconds:
+            wire.send(at, "a", {"v": 1, "vout": 1, "amps": 1, "on": "ON", "tripped": 0} | changes)
+        return {name for name in wire.intake.overdue() if name in paths}
+
+    wire.send(0, "b", {"v": None})
+    wire.send(0, "b", "")
+    assert wire.dropped == {}
+    assert overdue(range(3)) == set()
+    assert overdue(range(3, 6)) == {"A.P.VOUT", "A.P.I"}
+    assert overdue(range(6, 13), on="half") == {"A.P.VOUT", "A.P.I", "A.P.STATE"}
+    assert overdue(range(13, 15)) == {"A.P.VOUT", "A.P.I"}
+    told = wire.intake.drops.describe("no_match")
+    assert [each["expected"][-4:] for each in (told, *told["others"])] == ["amsp", "vuot"]
 
 
 def test_a_retained_value_counts_only_where_it_is_said_to_hold():

@@ -91,7 +91,8 @@ def test_moments_thin_with_the_rest(aged):
     with aged[0].reading() as reader:
         found = [reader.moment(time) for time in (799, 28_015, 28_755)]
         assert [(moment.time, step) for moment, step in found] == [(780, 60), (28_010, 10), (28_750, 10)]
-        for time in (-5, 10_000, 29_000):
+        assert reader.moment(10_000)[0].time == 10_800  # The nearest, across a gap.
+        for time in (-5, 29_000):
             with pytest.raises(NotKeptError):
                 reader.moment(time)
 

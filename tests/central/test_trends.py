@@ -88,10 +88,10 @@ def test_exports_have_readable_times(central):
     ("query", "status", "cause"),
     [
         ("channel=nothing", 404, "no channel is called 'nothing'"),
-        ("since=5&until=4", 422, "after until"),
-        ("since=nan", 422, "query.since"),
-        ("points=1", 422, "query.points"),
-        ("channel=a&" * 17, 422, "query.channel"),
+        ("since=5&until=4", 422, '"since" must not be after "until"'),
+        ("since=nan", 422, '"since" must be a number'),
+        ("points=1", 422, '"points" must be greater than or equal to 2'),
+        ("channel=a&" * 17, 422, '"channel" must have at most 16'),
     ],
 )
 def test_a_bad_query_is_told_why(central, query, status, cause):
@@ -131,6 +131,7 @@ def test_metrics_carry_what_the_dashboard_asks_for(central):
     for target in (target for panel in dashboard["panels"] for target in panel["targets"]):
         queries.append(f"{target['expr']} {target.get('legendFormat', '')}")
     served = {each.name: {*each.labels, "instance"} for each in samples}  # Prometheus adds that one.
+    assert all(each["includeAll"] for each in dashboard["templating"]["list"] if each.get("multi"))
     assert len(queries) > len(dashboard["panels"]) > 0
     for query in queries:
         [metric] = re.findall(r"buswarden_\w+", query)

@@ -97,6 +97,10 @@ def test_a_trip_shows_its_dead_section_and_the_way_to_feed_it(page, site):
     assert "tripped" in page.look("MBSU1-3.RBI2")
     assert site.http.get("/api/v1/state").json()["operating"]["state"] == "restorative"
 
+    page.follow("MBSU2-3.RBI4", "#detail .steps")
+    page.see("#detail-title", "MBSU2-3.RBI4")
+    page.driver.back()
+
     page.press("Shelve")
     sign(page, "Flight")
     page.see("#faults", "shelved")
@@ -298,6 +302,12 @@ def test_a_small_screen_keeps_the_text_readable_and_a_phone_has_the_faults_first
     faults, diagram, panel = (page.one(each).rect["y"] for each in ("#faults", "#viewport", "#detail"))
     assert faults < diagram < panel
     assert page.run("return document.documentElement.scrollWidth") <= 390
+    heights = "return [...document.querySelectorAll('button')].map(each => each.offsetHeight).filter(Boolean)"
+    assert min(page.run(heights)) >= 44
+    page.run("scrollTo(0, 1e4)")
+    box = "return document.querySelector(arguments[0]).getBoundingClientRect()"
+    assert page.run("return scrollY") > 300
+    assert all(0 <= page.run(box, each)["top"] < 100 for each in ("#state", "#link"))
 
 
 def test_services_and_monitors_are_shown(page):

@@ -73,15 +73,20 @@ def test_a_played_recording_gives_the_verdicts_of_a_replay(reader):
     for name, columns in ("run.csv", slice(1, 3)), ("rest.csv", slice(3, None)):
         lines = (",".join([row[0], *row[columns]]) + "\n" for row in (header, *rows))
         (reader.folder / name).write_text("".join(lines))
-    with reader.typing((PLAY[0].replace("run.csv", "run.csv rest.csv"), PLAY[1]), "--speed", "100"):
-        wait_until(lambda: "has ended" in str(reader.get("health")["conditions"]), "the recording's end")
-        played = reader.get("events")["events"]
+    flags, runs = ("--speed", "100", "--data", "kept"), []
+    for _ in range(2):
+        with reader.typing((PLAY[0].replace("run.csv", "run.csv rest.csv"), PLAY[1]), *flags):
+            wait_until(lambda: reader.get("health")["played"], "the recording's end")
+            runs.append([each for each in reader.get("events")["events"] if "note" not in each])
+    played, again = runs[0], runs[1][len(runs[0]) :]
     replay = run_buswarden("replay", "bench.json", "run.csv", "rest.csv", "--json", cwd=reader.folder)
 
     def gist(event):
         return event["time"], event["event"], event["fault"]["kind"], event["fault"]["location"]
 
     assert list(map(gist, played)) == [gist(json.loads(line)) for line in replay.stdout.splitlines()]
+    assert list(map(gist, again)) == list(map(gist, played))
+    assert not {event["fault"]["id"] for event in again} & {event["fault"]["id"] for event in played}
     assert ("vetted", "line_resistance", "feeder") in [gist(event)[1:] for event in played]
 
 

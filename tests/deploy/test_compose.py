@@ -40,6 +40,12 @@ def test_ports_are_on_loopback_and_each_service_has_only_its_own_secrets():
         assert secrets == [(f"{name}-credentials", "ro")]
 
 
+def test_central_is_given_the_hosts_settings_for_notifications_and_a_proxy():
+    passed = yaml.safe_load(COMPOSE.read_text())["services"]["central"]["environment"]
+    for name in ("BUSWARDEN_NOTIFY", "BUSWARDEN_NOTIFY_SEVERITY", "BUSWARDEN_ALLOW_HOST"):
+        assert passed[name].startswith(f"${{{name}:-")
+
+
 def test_the_image_is_not_root_and_owns_every_mount_point():
     dockerfile = (DEPLOY / "Dockerfile").read_text()
     assert re.findall(r"^USER (.*)", dockerfile, re.M) == ["10001:10001"]

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from buswarden.central.site import Site
 from buswarden.messages.rest import Condition, Dropped, Health
 from buswarden.messages.status import Readiness
-from buswarden.suggestions import counted
+from buswarden.suggestions import counted, listed
 
 _FRESH_SECONDS, _FRESH_FRAMES = 5.0, 3
 _NOT_SEEING = ("broker_lost", "no_data", "clock_stopped", "diagnosis_failed", "standing_by", "taking_over")
 _BLINDING = (*_NOT_SEEING, "cannot_publish")
 _WARNINGS = ("part_switched", "cannot_command", "delivery_unconfirmed", "overloaded", "cannot_notify")
-CONDITIONS = (*_BLINDING, *_WARNINGS, "history_unwritable", "history_damaged", "trends_unwritable")
+_STORAGE = ("history_unwritable", "history_damaged", "trends_unwritable")
+CONDITIONS = (*_BLINDING, *_WARNINGS, *_STORAGE, "channels_unheard")
 
 
 def data_age(site: Site) -> float | None:
@@ -74,6 +75,7 @@ def health(site: Site) -> Health:
         backlog=len(site.inbox),
         probe=site.options.probe,
         plant=site.plant.online,
+        played=site.played_out,
         services=site.neighbours.services,
         drops={reason: dropped for reason, dropped in drops(site).items() if dropped["count"]},
     )
@@ -114,6 +116,8 @@ def _troubles(site: Site) -> Iterator[tuple[str, str]]:
             yield name, f"the broker does not let this account publish on {refused}"
     if topics := ", ".join(link.unconfirmed):
         yield "delivery_unconfirmed", f"MQTT 3.1.1 reports no refusal; let this account read {topics}"
+    if (channels := site.supervision.intake.overdue()) and has_fresh_data(site):
+        yield "channels_unheard", f"no usable sample comes for {listed(channels, 5)}"
     if parts := switched(site):
         yield "part_switched", "; ".join(parts.values())
     if site.shed_at is not None and time.monotonic() - site.shed_at < 2 * fresh:

@@ -29,6 +29,8 @@ class CentralOptions:
     notify: tuple[str, ...] = field(default=(), repr=False)
     """Apprise URLs."""
     notify_severity: Severity = "warning"
+    zone: str | None = None
+    """Of the telemetry's dates that name none. Without it, UTC."""
     play: Iterable[RecordedFrame] | None = None
     """Frames to diagnose in place of telemetry."""
     speed: float = 1.0

@@ -1,5 +1,6 @@
 """From live telemetry to a file."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -11,6 +12,7 @@ from buswarden.recordings.writing import RecordingWriter
 from buswarden.suggestions import listed
 from buswarden.topology import Topology
 from buswarden.transport.inbox import Inbox, Received
+from buswarden.transport.keep_alive import keep_alive
 from buswarden.transport.link import Link
 from buswarden.transport.settings import BrokerSettings
 
@@ -18,8 +20,8 @@ _IDLE = 0.05
 
 
 class TelemetryRecorder:
-    def __init__(self, topology: Topology, duration: float | None) -> None:
-        self._topology, self._inbox, self._intake = topology, Inbox(), TelemetryIntake(topology)
+    def __init__(self, topology: Topology, duration: float | None, zone: str | None = None) -> None:
+        self._topology, self._inbox, self._intake = topology, Inbox(), TelemetryIntake(topology, zone=zone)
         self._ticks = math.inf if duration is None else duration / topology.period - 1e-9
         self._last: int | None = None
         self.frames = self._covered = 0
@@ -42,6 +44,7 @@ class TelemetryRecorder:
         link = Link(broker, topics)
         for topic in self._intake.topics:
             link.subscribe(topic, self._hear)
+        waking = asyncio.create_task(keep_alive(link, self._topology.inputs, link.connected.is_set))
         try:
             async with link:
                 await link.connected.wait()
@@ -50,6 +53,7 @@ class TelemetryRecorder:
                     batch = await inbox.take(timeout=_IDLE)
                     self._write(writer, self._intake.frames(batch, None if len(inbox) else time.monotonic()))
         finally:
+            waking.cancel()
             # The frame still open is saved too, as it stands.
             self._write(writer, self._intake.frames(iter(inbox.pop, None), time.monotonic() + 60))
 

@@ -22,6 +22,7 @@ from buswarden.central.strays import look_for_strays
 from buswarden.errors import InputError
 from buswarden.messages.topics import Topics
 from buswarden.topology import Topology
+from buswarden.transport.keep_alive import keep_alive
 from buswarden.transport.settings import BrokerSettings
 
 __all__ = ["CentralOptions", "Options", "serve"]
@@ -84,8 +85,10 @@ async def _run(site: Site, on_frame: Callable[[float], None] | None) -> None:
         async with asyncio.TaskGroup() as beside:
             if site.options.play:
                 beside.create_task(play(site, site.options.play))
-            elif site.options.strays != "none":
-                beside.create_task(look_for_strays(site))
+            else:
+                beside.create_task(keep_alive(site.link, site.topology.inputs, site.link.on_duty))
+                if site.options.strays != "none":
+                    beside.create_task(look_for_strays(site))
             await site.run(on_frame)
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None

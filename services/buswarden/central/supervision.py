@@ -67,7 +67,7 @@ class Supervision:
             raise InputError(
                 f"{database.path}: this is the history of {site!r}; give each site its own folder"
             )
-        self.intake = TelemetryIntake(topology)
+        self.intake = TelemetryIntake(topology, zone=options.zone)
         self._assessor = Assessor(topology)
         half = options.telemetry_bytes // 2  # Each has its own, so that neither can starve the other.
         self.fault_recorder = FaultRecorder(database, topology, half)

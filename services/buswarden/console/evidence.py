@@ -61,12 +61,18 @@ def verdict(fault: Fault, topology: Topology, cleared_at: float | None) -> Itera
 
 def consequences(impact: Impact | None) -> Element:
     """Warnings come first: whoever has the steps on the screen has passed them."""
-    if not impact or not (impact["lost"] or impact["at_risk"] or impact["steps"] or impact["refusal"]):
+    if not impact or not any(
+        impact.get(each) for each in ("lost", "at_risk", "held_off", "steps", "refusal")
+    ):
         return section("Loads", tag("p", "quiet", "This fault cuts off no load."))
-    steps = (tag("li", "", tag("b", "", step["action"]), " ", step["target"]) for step in impact["steps"])
+    steps = (
+        tag("li", "", tag("b", "", step["action"]), " ", tag("span", "", step["target"], data_target=""))
+        for step in impact["steps"]
+    )
     return section(
         "Loads",
         _loads("Cut off", impact["lost"]),
+        _loads("Switched off, and not to be switched on as things stand", impact.get("held_off", ())),
         _loads("Fed only through the faulty part", impact["at_risk"]),
         tag("p", "", impact["refusal"], ".")
         if impact["refusal"]

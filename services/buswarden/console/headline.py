@@ -8,7 +8,7 @@ from buswarden.console.words import term
 from buswarden.messages.events import Fault
 from buswarden.messages.operating import Operating
 from buswarden.messages.state import Coverage
-from buswarden.suggestions import counted
+from buswarden.suggestions import counted, listed
 
 _UNCHECKED = "No sensor is being checked against another, so a fault would go unseen"
 
@@ -20,7 +20,11 @@ class Headline(TypedDict):
 
 
 def headline(
-    operating: Operating, coverage: Coverage, active: Sequence[Fault], cleared: Sequence[Fault] = ()
+    operating: Operating,
+    coverage: Coverage,
+    active: Sequence[Fault],
+    cleared: Sequence[Fault] = (),
+    unheard: Sequence[str] = (),
 ) -> Headline:
     """The operating state speaks only of power, so it can be normal beside any number of faults."""
     state, reason = operating["state"], operating["reason"]
@@ -39,4 +43,7 @@ def headline(
         return Headline(style="unknown", label="unknown", reason=_UNCHECKED)
     if active:
         return Headline(style="alert", label=f"normal, {counted(len(active), 'fault')}", reason=reason)
+    if unheard:
+        label = f"normal, {counted(len(unheard), 'channel')} unheard"
+        return Headline(style="alert", label=label, reason=f"A fault could go unseen at {listed(unheard, 3)}")
     return Headline(style="normal", label="normal", reason=reason)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import pairwise
+from statistics import median_low
 from typing import TypeGuard
 from xml.etree.ElementTree import Element
 
@@ -12,8 +14,12 @@ from buswarden.console.words import is_date
 
 _WIDTH, _HEIGHT = 336, 92
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 330, 12, 76
-# A sensor slower than the frames is still one curve.
-_LONGEST_BRIDGE = 5
+# A sensor slower than the frames is still one curve: so many of its usual pauses are bridged.
+_BRIDGED_PAUSES = 5
+_DAY, _CLOCK_STEPS = (
+    86400,
+    (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200),
+)
 
 Values = Sequence[float | None]
 
@@ -43,8 +49,16 @@ class Axis:
         return [n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
 
 
-def time_label(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%H:%M:%S}" if is_date(time) else f"{time:.9g} s"
+def time_ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
+    """Dates fall on round hours or minutes, and name their day if the axis spans more than one."""
+    if not is_date(axis.low):
+        return [(time, f"{time:.9g} s") for time in axis.ticks(most)]
+    rough = (axis.high - axis.low) / most
+    step = next((each for each in _CLOCK_STEPS if each >= rough), _DAY * math.ceil(rough / _DAY))
+    form = "%Y-%m-%d" if step >= _DAY else "%H:%M" if step >= 60 else "%H:%M:%S"
+    form = f"%m-%d {form}" if 60 <= step < _DAY and axis.low // _DAY != axis.high // _DAY else form
+    times = range(math.ceil(axis.low / step) * step, math.floor(axis.high) + 1, step)
+    return [(time, f"{datetime.fromtimestamp(time, UTC):{form}}") for time in times]
 
 
 def plot(
@@ -62,11 +76,9 @@ def plot(
     for value in up.ticks(4):
         shapes.append(tag("path", "grid", d=f"M{_LEFT},{length(up.at(value))}H{_RIGHT}"))
         shapes.append(tag("text", "", f"{value:z.5g}", x=_LEFT - 4, y=up.at(value) + 3, text_anchor="end"))
-    for time in across.ticks(5):
+    for time, text in time_ticks(across, 4):
         if across.at(time) < _RIGHT - 16:
-            shapes.append(
-                tag("text", "", time_label(time), x=across.at(time), y=_HEIGHT - 4, text_anchor="middle")
-            )
+            shapes.append(tag("text", "", text, x=across.at(time), y=_HEIGHT - 4, text_anchor="middle"))
     for name, when in moments.items():
         if when is not None and across.low <= when <= across.high:
             x = across.at(when)
@@ -85,11 +97,12 @@ def _drawable(value: float | None) -> TypeGuard[float]:
 
 
 def _path(times: Sequence[float], values: Values, across: Axis, up: Axis) -> str:
-    pieces, previous = [], -math.inf
-    for index, (time, value) in enumerate(zip(times, values, strict=True)):
-        if _drawable(value):
-            point = f"{length(across.at(time))},{length(up.at(value))}"
-            # A stroke of no length shows a lone sample as a dot.
-            pieces.append(f"L{point}" if index - previous <= _LONGEST_BRIDGE else f"M{point}h0")
-            previous = index
+    drawn = [(index, value) for index, value in enumerate(values) if _drawable(value)]
+    pauses = [after - before for (before, _), (after, _) in pairwise(drawn)]
+    pieces, previous, longest = [], -math.inf, _BRIDGED_PAUSES * (median_low(pauses) if pauses[1:] else 1)
+    for index, value in drawn:
+        point = f"{length(across.at(times[index]))},{length(up.at(value))}"
+        # A stroke of no length shows a lone sample as a dot.
+        pieces.append(f"L{point}" if index - previous <= longest else f"M{point}h0")
+        previous = index
     return "".join(pieces)

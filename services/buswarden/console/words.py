@@ -15,6 +15,12 @@ STARTUP = {
     "disagrees": "the topology and the data disagree",
     "cannot_tell": "cannot tell whether the topology fits the data",
 }
+STATES = {
+    "alert": "one more failure would drop a load, or a warning stands",
+    "emergency": "a limit is violated, and every load is still fed",
+    "in_extremis": "a load is starved, no load is fed, or one is cut off while a limit is violated",
+    "restorative": "a load is cut off, and no limit is violated",
+}
 
 
 def term(name: str) -> str:

@@ -86,14 +86,19 @@ class Condition(TypedDict):
     detail: str
 
 
-class Dropped(TypedDict):
-    count: int
+class DropExample(TypedDict):
     latest: str
     """The unit or input, and the channel if it was one value."""
     topic: str
     payload: str
     """A piece of it."""
     expected: str
+
+
+class Dropped(DropExample):
+    count: int
+    others: list[DropExample]
+    """The latest from each of up to nine other places."""
 
 
 class Health(TypedDict):
@@ -114,6 +119,8 @@ class Health(TypedDict):
     probe: bool
     plant: bool
     """Whether a simulated plant is online."""
+    played: bool
+    """Whether a recording has been played to its end."""
     services: dict[str, dict[str, Any]]
     drops: dict[str, Dropped]
 

@@ -53,7 +53,7 @@ class Gate:
         host, origin = headers.get("host", "localhost"), headers.get("origin")
         if not self._is_ours(host):
             return problem(403, "central is not known by this host name; start it with --allow-host NAME")
-        if origin and scope["method"] not in _READS and origin.partition("://")[2].lower() != host.lower():
+        if origin and scope["method"] not in _READS and not _is_same_site(origin, host):
             return problem(403, "a page from another origin may not write")
         if needs_token(scope["method"], scope["path"], self._options) and not self._has_token(headers):
             why = "send Authorization: Bearer with central's token"
@@ -78,6 +78,16 @@ class Gate:
         except ValueError:
             return False
         return True
+
+
+def _is_same_site(origin: str, host: str) -> bool:
+    """A proxy may leave the port out of the host, as nginx's `$host` does, or spell out the usual one."""
+    try:
+        page, ours = urlsplit(origin), urlsplit(f"//{host}")
+        port = page.port or {"http": 80, "https": 443}.get(page.scheme)
+        return page.hostname == ours.hostname and ours.port in (None, port)
+    except ValueError:
+        return False
 
 
 async def _read_body(receive: Receive) -> Receive | None:

@@ -1,5 +1,6 @@
 """Every error is an RFC 9457 problem."""
 
+import re
 from collections.abc import Mapping
 from http import HTTPMethod, HTTPStatus
 from typing import Any
@@ -10,9 +11,19 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from buswarden.messages.rest import Problem
+from buswarden.suggestions import quote
 from buswarden.transport.link import encode
 
 MEDIA_TYPE = "application/problem+json"
+_CAUSES = {
+    **dict.fromkeys(("float_parsing", "float_type", "finite_number"), "must be a number"),
+    **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "must be a whole number"),
+    **dict.fromkeys(("string_pattern_mismatch", "string_too_short"), "must not be blank"),
+    "missing": "is missing",
+    "extra_forbidden": "is not a field of this request",
+    "json_invalid": "is not JSON",
+    "model_attributes_type": "must be a JSON object",
+}
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
@@ -40,6 +51,16 @@ def _allowed(app: FastAPI, request: Request) -> list[str]:
     ]
 
 
+def _in_words(mistake: Mapping[str, Any]) -> str:
+    """From pydantic's account, which is for programmers."""
+    names = [each for each in mistake["loc"][1:] if isinstance(each, str)]
+    subject = quote(".".join(names)) if names else "the body"
+    if cause := _CAUSES.get(mistake["type"]):
+        return f"{subject} {cause}"
+    cause, reworded = re.subn(r"^\w+ should", "must", mistake["msg"].replace(" after validation", ""))
+    return f"{subject} {cause}" if reworded else f"{subject}: {cause.removeprefix('Value error, ')}"
+
+
 def answer_with_problems(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
@@ -49,8 +70,7 @@ def answer_with_problems(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
-        mistakes = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:10])
-        return problem(422, "; ".join(mistakes))
+        return problem(422, "; ".join(map(_in_words, error.errors()[:10])))
 
     @app.exception_handler(Exception)
     async def failed(_: Request, __: Exception) -> Response:

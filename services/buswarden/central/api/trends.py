@@ -16,7 +16,9 @@ from buswarden.messages.rest import Trends
 
 router = APIRouter(prefix=API, tags=["trends"], responses=problems(404, 503))
 
-TrendTime = Annotated[float | None, Query(ge=-1e12, le=1e12, description="On the data's clock.")]
+TrendTime = Annotated[
+    float | None, Query(ge=-1e12, le=1e12, allow_inf_nan=False, description="On the data's clock.")
+]
 
 
 @contextmanager
@@ -40,7 +42,7 @@ def _wanted(
     restarts_ago: Annotated[int, Query(ge=0, description="As before so many restarts of the clock.")] = 0,
 ) -> Trends:
     if since is not None and until is not None and since > until:
-        raise HTTPException(422, "query.since: it is after until")
+        raise HTTPException(422, '"since" must not be after "until"')
     with reading_trends(site) as reader:
         return reader.trends(list(dict.fromkeys(channel or ())), since, until, points, restarts_ago)
 

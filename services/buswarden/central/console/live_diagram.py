@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, get_args
 
 from buswarden.central.history.past_faults import cleared_unseen
@@ -14,7 +15,7 @@ from buswarden.console.diagram import Diagram
 from buswarden.console.headline import headline
 from buswarden.console.markup import serialise
 from buswarden.console.symbols import legend
-from buswarden.console.words import STARTUP
+from buswarden.console.words import STARTUP, STATES
 from buswarden.messages.events import FaultKind
 from buswarden.messages.operators import SiteFault
 from buswarden.transport.link import encode
@@ -74,17 +75,24 @@ class LiveDiagram:
             # Critical ones first, so that a long list never hides them.
             found = cleared_unseen(self._site.journal, faults)
             self._cleared = seq, sorted(found, key=lambda fault: fault["severity"] != "critical")
-        return encode(self.picture(views, faults, self._cleared[1], seq))
+        unheard = self._site.supervision.intake.overdue()
+        return encode(self.picture(views, faults, self._cleared[1], seq, unheard))
 
     def picture(
-        self, views: Views, faults: list[SiteFault], cleared: list[SiteFault], seq: int
+        self,
+        views: Views,
+        faults: list[SiteFault],
+        cleared: list[SiteFault],
+        seq: int,
+        unheard: Sequence[str] = (),
     ) -> dict[str, Any]:
         return {
             "edition": self._edition,
             "paint": self.diagram.paint(views.state, faults),
             "marks": serialise(self.diagram.marks(faults)),
             "operating": views.operating,
-            "headline": headline(views.operating, views.state["coverage"], faults, cleared),
+            "headline": headline(views.operating, views.state["coverage"], faults, cleared, unheard),
+            "meaning": STATES.get(views.operating["state"]),
             "startup": [STARTUP[views.state["startup"]["status"]], *views.state["startup"]["findings"]],
             "coverage": views.state["coverage"],
             "meters": views.state["meters"],

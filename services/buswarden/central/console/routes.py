@@ -15,6 +15,7 @@ from buswarden.central.console.past_picture import picture_at
 from buswarden.central.history.exports import channels_of, series
 from buswarden.central.history.fault_recorder import DiagnosedFrame
 from buswarden.central.history.journal import HistoryFilter
+from buswarden.central.history.past_faults import with_past
 from buswarden.central.site import Site
 from buswarden.console.evidence import consequences, proof, section, verdict
 from buswarden.console.markup import serialise
@@ -71,7 +72,8 @@ def fault_detail(site: CurrentSite, live: CurrentDiagram, id: str, latest: bool 
     plotted = series(frames, topology, names, id, _PLOTTED_FRAMES)
     sections += proof(fault, plotted, topology, fault["cleared_at"])
     part = live.diagram.parts.locate(fault["kind"], fault["location"])
-    return Json({"fault": fault, "part": part and part.key, "channels": names, "sections": _markup(sections)})
+    [past] = with_past(site.journal, [fault])
+    return Json({"fault": past, "part": part and part.key, "channels": names, "sections": _markup(sections)})
 
 
 @router.get("/parts/{key}")

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Literal, NamedTuple, get_args
 
-from buswarden.messages.rest import Dropped
+from buswarden.messages.rest import DropExample, Dropped
 from buswarden.suggestions import printable
 from buswarden.transport.inbox import Received
 
@@ -54,7 +54,7 @@ _EXPECTED: dict[Reason, str] = {
     "bad_alarm": '{"time": …, "alarms": [{"kind": …, "location": …, "since": …}]}',
     "foreign_alarm": "alarms about the unit that the topic names",
 }
-_LONGEST_EXAMPLE = 200
+_LONGEST_EXAMPLE, _MOST_EXAMPLES = 200, 10
 
 
 class _Example(NamedTuple):
@@ -69,7 +69,8 @@ class Drops:
 
     def __init__(self) -> None:
         self.counts: dict[Reason, int] = dict.fromkeys(get_args(Reason), 0)
-        self._latest = dict.fromkeys(self.counts, _Example())
+        self._examples = dict.fromkeys(self.counts, tuple[_Example, ...]())
+        """The latest from each place, the newest first."""
         self.message: Received | None = None
         """The one being read, which a drop is about."""
 
@@ -84,17 +85,20 @@ class Drops:
         self._count(reason, _Example(where, topic, piece.encode()), count)
 
     def describe(self, reason: Reason) -> Dropped:
-        where, topic, payload, expected = self._latest[reason]
-        return Dropped(
-            count=self.counts[reason],
-            latest=where[:_LONGEST_EXAMPLE],
-            topic=topic[:_LONGEST_EXAMPLE],
-            payload=printable(payload.decode(errors="replace")),
-            expected=(expected if isinstance(expected, str) else expected()) or _EXPECTED.get(reason, ""),
+        latest, *others = (
+            DropExample(
+                latest=where[:_LONGEST_EXAMPLE],
+                topic=topic[:_LONGEST_EXAMPLE],
+                payload=printable(payload.decode(errors="replace")),
+                expected=(expected if isinstance(expected, str) else expected()) or _EXPECTED.get(reason, ""),
+            )
+            for where, topic, payload, expected in self._examples[reason] or [_Example()]
         )
+        return Dropped(**latest, count=self.counts[reason], others=others)
 
     def _count(self, reason: Reason, example: _Example, count: int) -> None:
-        self._latest[reason] = example
+        others = [each for each in self._examples[reason] if each.where != example.where]
+        self._examples[reason] = example, *others[: _MOST_EXAMPLES - 1]
         self.counts[reason] += count
         if self.counts[reason] == count:
             first = self.describe(reason)

@@ -21,12 +21,13 @@ from buswarden.messages.topics import Topics
 from buswarden.recordings.frames import RecordedFrame
 from buswarden.suggestions import did_you_mean
 from buswarden.topology import Topology
-from buswarden.topology.inputs import has_wildcard, overlap
+from buswarden.topology.inputs import expanded, has_wildcard, overlap
 from buswarden.transport.inbox import Received
 
 log = logging.getLogger(__name__)
 
 _LARGEST_MESSAGE = 1 << 20
+_MISSED_REPORTS = 3
 
 
 def _epoch() -> float:
@@ -36,18 +37,21 @@ def _epoch() -> float:
 class TelemetryIntake:
     """Frames follow the messages' times until an input shows that there is no one clock to follow."""
 
-    def __init__(self, topology: Topology, epoch: Callable[[], float] = _epoch) -> None:
+    def __init__(
+        self, topology: Topology, epoch: Callable[[], float] = _epoch, zone: str | None = None
+    ) -> None:
         """`epoch` gives the Unix time at which the clock of arrivals read 0."""
         self._topology, self._epoch, self.drops = topology, epoch, Drops()
         self.framer: Framer | ArrivalFramer = Framer(topology, self.drops)
         self.alarms = AlarmQueue(topology, self.drops)
-        self._decoder, self._senders = Decoder(topology, self.drops), senders_of(topology)
+        self.inputs = expanded(topology.inputs, topology.channel_index)
+        self._decoder, self._senders = Decoder(topology, self.inputs, self.drops, zone), senders_of(topology)
         self._comparison = ClockComparison(topology.period)
-        self._untimed = any(each.time is None for each in topology.inputs)
+        self._untimed = any(each.time is None for each in self.inputs)
         self._own = Topics(topology.name)
         self._telemetry = {self._own.telemetry(unit.id): unit.id for unit in topology.units}
         self._inputs: dict[str, list[int]] = {}
-        for number, each in enumerate(topology.inputs):
+        for number, each in enumerate(self.inputs):
             self._inputs.setdefault(each.topic, []).append(number)
         self._wild = [topic for topic in self._inputs if has_wildcard(topic)]
         self.topics = [*self._inputs, self._own.telemetry()]
@@ -57,13 +61,21 @@ class TelemetryIntake:
         self.heard_at: dict[str, float | None] = dict.fromkeys(self._telemetry.values())
         """When each unit's last usable telemetry arrived."""
         self._unheard = np.array([not channel.optional for channel in topology.channels], dtype=bool)
+        self._owed = self._unheard.astype(int)
+        """By channel: for how many frames it has been unheard or unusable, plus one. Otherwise 0."""
+        strides = [max((each.period or 0) / topology.period, 1) for each in topology.channels]
+        self._most_owed = _MISSED_REPORTS * np.array(strides) + 1
         self._unit_of = np.array([channel.unit for channel in topology.channels], dtype=object)
 
     def unheard(self) -> dict[str, str]:
         """The channels that no frame has had, each with the topic on which it is awaited."""
-        fed = {name: each.topic for each in self._topology.inputs for name in each.names}
+        fed = {name: each.topic for each in self.inputs for name in each.names}
         channels = (self._topology.channels[at] for at in np.flatnonzero(self._unheard))
         return {each.name: fed.get(each.name) or self._own.telemetry(each.unit) for each in channels}
+
+    def overdue(self) -> list[str]:
+        """The channels that have had no sample since the start, or since something unusable came for them."""
+        return [self._topology.channels[at].name for at in np.flatnonzero(self._owed > self._most_owed)]
 
     def admits(self, message: Received, refused: Drops) -> bool:
         """Whether telemetry or an alarm is worth queueing. Another thread may ask, with its own `refused`."""
@@ -83,7 +95,11 @@ class TelemetryIntake:
     def frames(self, batch: Iterable[Received], idle_at: float | None) -> Iterator[LiveFrame]:
         """`batch` holds messages that were admitted."""
         for frame in self._frames(batch, idle_at):
-            self._unheard &= np.isnan(frame.samples)
+            self._unheard &= (absent := np.isnan(frame.samples))
+            owing = self._owed > 0
+            while self._decoder.spoilt:
+                owing[self._decoder.spoilt.pop()] = True
+            self._owed = (self._owed + owing) * absent
             yield frame
 
     def _frames(self, batch: Iterable[Received], idle_at: float | None) -> Iterator[LiveFrame]:
@@ -134,7 +150,7 @@ class TelemetryIntake:
     def _stands(self, inputs: list[int]) -> bool:
         """A value that is sent only when it changes is the present one, however long it was retained."""
         topology = self._topology
-        entries = [topology.inputs[number] for number in inputs]
+        entries = [self.inputs[number] for number in inputs]
         holds = (topology.channels[topology.channel_index[name]].hold for e in entries for name in e.names)
         return not any(entry.time for entry in entries) and all(holds)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from buswarden.messages.topics import Topics
 from buswarden.topology import Topology
+from buswarden.topology.inputs import expanded
 
 
 class Sender(NamedTuple):
@@ -32,10 +33,11 @@ class Report(NamedTuple):
 
 def senders_of(topology: Topology) -> list[Sender]:
     topics, order = Topics(topology.name), {unit.id: at for at, unit in enumerate(topology.units)}
-    fed = {name for each in topology.inputs for name in each.names}
+    inputs = expanded(topology.inputs, topology.channel_index)
+    fed = {name for each in inputs for name in each.names}
     needed = {each.unit for each in topology.channels if not each.optional and each.name not in fed}
     senders = [Sender(unit, topics.telemetry(unit), (at,), unit in needed) for unit, at in order.items()]
-    for each in topology.inputs:
+    for each in inputs:
         channels = [topology.channels[topology.channel_index[name]] for name in each.names]
         units = tuple({order[channel.unit] for channel in channels})
         senders.append(Sender(each.topic, each.topic, units, not all(c.optional for c in channels)))

@@ -107,19 +107,16 @@ class TrendReader:
         return Trends(since=since, until=until, step=step, kept=kept, time=times, channels=channels)
 
     def moment(self, time: float) -> tuple[Moment, float]:
-        """The one that tells of `time`, in the newest run that had data then, and the step of those data."""
+        """The one that tells of `time`, in the newest run that spans it, and the step of those data."""
         for kept in self._runs:
             if not kept.since - kept.run.period / 2 <= time <= kept.until + kept.run.period:
                 continue
             step = max(kept.finest_from(time), stored_steps(kept.run)[0])
-            span = time - 2 * step, time + step
-            heard = (part.times for part in self._parts(kept, [], step, span))
-            if any(((span[0] < times) & (times <= span[1])).any() for times in heard):
-                moments = [*self._moments(kept, step, time)]
-                if before := [each for each in moments if span[0] < each.time <= time]:
-                    return max(before, key=attrgetter("time")), step
-                if moments:  # Diagnosis was behind, and had no time for more.
-                    return min(moments, key=lambda each: abs(each.time - time)), step
+            moments = [*self._moments(kept, step, time)]
+            if before := [each for each in moments if time - 2 * step < each.time <= time]:
+                return max(before, key=attrgetter("time")), step
+            if moments:  # The data are sparse, or diagnosis was behind and had no time for more.
+                return min(moments, key=lambda each: abs(each.time - time)), step
         raise NotKeptError("nothing is kept of that time: no data came, or they have made room for newer")
 
     def _moments(self, kept: _KeptRun, step: float, time: float) -> Iterator[Moment]:

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 
 from buswarden.console.layout.shapes import LETTER, shortened
 from buswarden.console.markup import length, tag
-from buswarden.console.plot import Axis, time_label
+from buswarden.console.plot import Axis, time_ticks
 from buswarden.console.report.contents import ReportContents
-from buswarden.console.words import moment, term
+from buswarden.console.words import STATES, moment, term
 
 _WIDTH, _LABELS, _ROW = 1100, 330, 22
 _LONGEST_LABEL = 52
@@ -17,11 +17,9 @@ def timeline(contents: ReportContents) -> Element:
     axis = Axis.over([contents.first, contents.last], _LABELS, _WIDTH - 30)
     bottom = _ROW * (len(contents.stories) + 1) + 4
     shapes = []
-    for time in axis.ticks(10):
+    for time, text in time_ticks(axis, 8):
         shapes.append(tag("path", "grid", d=f"M{length(axis.at(time))},0V{bottom}"))
-        shapes.append(
-            tag("text", "tick", time_label(time), x=axis.at(time), y=bottom + 12, text_anchor="middle")
-        )
+        shapes.append(tag("text", "tick", text, x=axis.at(time), y=bottom + 12, text_anchor="middle"))
     shapes.append(tag("text", "", "operating state", x=0, y=15))
     ends = [*(time for time, _ in contents.phases[1:]), contents.last]
     for (start, phase), end in zip(contents.phases, ends, strict=False):
@@ -34,9 +32,13 @@ def timeline(contents: ReportContents) -> Element:
             shapes += _bar(axis, row, fault["detected_at"], story.spans[0][0], "suspected")
         for start, cleared in story.spans:
             shapes += _bar(axis, row, start, contents.last if cleared is None else cleared, fault["severity"])
-    return tag(
+    svg = tag(
         "svg", "timeline", *shapes, viewBox=f"0 0 {_WIDTH} {bottom + 16}", role="img", aria_label="Timeline"
     )
+    shown = {phase["label"] for _, phase in contents.phases}
+    meanings = (f" {term(name).capitalize()}: {it}." for name, it in STATES.items() if term(name) in shown)
+    span = f"From {moment(contents.first)} to {moment(contents.last)}."
+    return tag("div", "", svg, tag("p", "quiet", span, *meanings))
 
 
 def _bar(axis: Axis, row: int, start: float, end: float, style: str, label: str = "") -> Iterator[Element]:

@@ -18,8 +18,13 @@ const turn = (name, on) => localStorage.setItem(`buswarden.${name}`, on ? "on" :
 const mayNotify = () => isOn("notify") && window.Notification?.permission === "granted";
 
 export class Annunciator {
+  audio = null;
+  announced = null;
+  toldBlind = false;
+  soundedAt = -Infinity;
+  seeingAt = performance.now();
+
   constructor() {
-    Object.assign(this, { announced: null, soundedAt: -Infinity, seeingAt: performance.now() });
     byId("sound").onclick = () => this.toggleSound();
     byId("notify").onclick = () => this.toggleNotifications();
     // A browser keeps a page silent until somebody has touched it.
@@ -28,7 +33,10 @@ export class Annunciator {
   }
 
   wake() {
-    if (isOn("sound")) (this.audio ??= new AudioContext()).resume().then(() => this.label());
+    if (isOn("sound")) {
+      this.audio ??= new AudioContext();
+      this.audio.resume().then(() => this.label());
+    }
     this.label();
   }
 
@@ -74,10 +82,9 @@ export class Annunciator {
     const faults = [...snapshot.faults, ...snapshot.cleared].filter((fault) => !isShelved(fault));
     const unseen = faults.filter((fault) => !fault.acknowledged);
     const refuted = faults.filter((fault) => fault.status === "active" && fault.repair?.outcome === "refuted");
-    const calls = new Map([
-      ...unseen.map((fault) => [`${fault.id} ${fault.severity}`, [fault, fault.severity]]),
-      ...refuted.map((fault) => [`${fault.id} ${fault.repair.at}`, [fault, "repair refuted"]]),
-    ]);
+    const calls = new Map();
+    for (const fault of unseen) calls.set(`${fault.id} ${fault.severity}`, [fault, fault.severity]);
+    for (const fault of refuted) calls.set(`${fault.id} ${fault.repair.at}`, [fault, "repair refuted"]);
     // What was already listed when the page opened is no news.
     const news = [...calls].filter(([key]) => this.announced?.has(key) === false).map(([, call]) => call);
     this.announced = calls;

@@ -10,8 +10,9 @@ let asking = null;
 
 export class Refusal extends Error {
   constructor(status, detail) {
-    super(detail);
+    super(detail ?? `the answer was ${status}`);
     this.status = status;
+    this.isProblem = detail !== undefined;
   }
 }
 
@@ -44,8 +45,11 @@ async function request(method, path, body, patience = PATIENCE_MS) {
   });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
-  throw new Refusal(response.status, problem.detail ?? `central answered ${response.status}`);
+  throw new Refusal(response.status, problem.detail);
 }
+
+// From names and values, leaving out the null ones.
+export const query = (pairs) => new URLSearchParams(pairs.filter(([, value]) => value !== null).map((pair) => pair.map(String)));
 
 export const read = async (path, patience) => (await request("GET", path, undefined, patience)).json();
 
@@ -54,6 +58,8 @@ export async function write(method, path, body, patience) {
     try {
       return await (await request(method, path, body, patience)).json();
     } catch (error) {
+      // Only central's own refusal says that nothing changed. A proxy's error, or no answer, does not.
+      error.mayBeDone = !error.isProblem || error.status === 500 || error.status === 504;
       if (error.status !== 401) throw error;
       const why = sessionStorage.getItem(TOKEN) ? `That token was refused: ${error.message}.` : "Central asks for its token before it changes anything.";
       sessionStorage.removeItem(TOKEN);

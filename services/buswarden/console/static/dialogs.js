@@ -4,6 +4,7 @@ import { byId } from "./dom.js";
 
 const NOTICE_MS = 4000;
 const NAME = "buswarden.operator";
+const unconfirmed = new Map();
 let noticeTimer;
 
 // Resolves to the form's fields, or to null if the dialog was cancelled.
@@ -16,31 +17,37 @@ export function ask(dialog) {
   });
 }
 
-// Who acts and why, as central takes it; null if the dialog was cancelled.
-export async function askForRemark(title, timed = false) {
+// Asks who acts and why, and sends that. A remark that central has not confirmed is offered again.
+export async function sign(title, send, success, timed = false) {
   const form = byId("remark-dialog").querySelector("form");
   form.reset();
   form.elements.by.value = localStorage.getItem(NAME) ?? "";
+  form.elements.comment.value = unconfirmed.get(title) ?? "";
   byId("remark-title").textContent = title;
   byId("remark-minutes").hidden = !timed;
   const fields = await ask(byId("remark-dialog"));
-  if (!fields) return null;
-  localStorage.setItem(NAME, fields.by.value);
-  return { by: fields.by.value, comment: fields.comment.value, ...(timed && { seconds: 60 * fields.minutes.valueAsNumber }) };
+  if (!fields) return;
+  const remark = { by: fields.by.value, comment: fields.comment.value, ...(timed && { seconds: 60 * fields.minutes.valueAsNumber }) };
+  localStorage.setItem(NAME, remark.by);
+  unconfirmed.set(title, remark.comment);
+  if (await attempt(() => send(remark), success)) unconfirmed.delete(title);
 }
 
 export function tell(text, bad = false) {
   const notice = byId("notice");
   Object.assign(notice, { textContent: text, className: bad ? "bad" : "", hidden: false });
   clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => (notice.hidden = true), bad ? 4 * NOTICE_MS : NOTICE_MS);
+  noticeTimer = setTimeout(() => notice.toggleAttribute("hidden", true), bad ? 4 * NOTICE_MS : NOTICE_MS);
 }
 
 export async function attempt(action, success) {
   try {
     await action();
     if (success) tell(success);
+    return true;
   } catch (error) {
-    tell(`Not done: ${error.message}`, true);
+    const doubt = "Central did not confirm this, but may have done it. Look before you try again";
+    tell(error.mayBeDone ? `${doubt} (${error.message}).` : `Not done: ${error.message}`, true);
+    return false;
   }
 }

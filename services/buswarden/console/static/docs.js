@@ -1,2 +1,2 @@
 // With no validatorUrl, Swagger UI does not send the document's address to its online validator.
-SwaggerUIBundle({ url: "openapi.json", dom_id: "#docs", validatorUrl: null });
+globalThis.SwaggerUIBundle({ url: "openapi.json", dom_id: "#docs", validatorUrl: null });

@@ -1,5 +1,6 @@
 // Text from anywhere goes into the page as text. Only markup that central has escaped is parsed.
 
+/** @returns {any} Only the page knows which kind of element has this id. */
 export const byId = (id) => document.getElementById(id);
 
 export function element(name, properties = {}, ...children) {

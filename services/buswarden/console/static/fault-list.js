@@ -2,18 +2,20 @@
 
 import { go, to } from "./address.js";
 import { write } from "./api.js";
-import { askForRemark, attempt } from "./dialogs.js";
+import { sign } from "./dialogs.js";
 import { button, byId, element, quiet, setText, show } from "./dom.js";
 import { briefMoment, count, term } from "./words.js";
 
-const REPAIRS = { checking: "repair being checked", refuted: "REPAIR REFUTED" };
+const REPAIRS = { checking: "repair being checked", refuted: "REPAIR REFUTED", untested: "repair untested" };
 
 const isActive = (fault) => fault.status === "active";
 export const isShelved = (fault) => isActive(fault) && fault.shelf !== null;
-const weight = (fault) => 8 * isShelved(fault) + 4 * fault.acknowledged + 2 * (fault.severity !== "critical") + !isActive(fault);
+// The gravest first. Each mark outweighs those after it.
+const marks = (fault) => [isShelved(fault), fault.acknowledged, fault.severity !== "critical", !isActive(fault)];
+const weight = (fault) => marks(fault).reduce((sum, mark) => 2 * sum + Number(mark), 0);
 
 export function showFaults({ faults, cleared, more_cleared: more, seq }, now, chosen) {
-  const focused = document.activeElement.closest("#faults button")?.value;
+  const focused = document.activeElement.closest("#faults button")?.getAttribute("value");
   const ordered = [...faults, ...cleared].sort((a, b) => weight(a) - weight(b) || b.vetted_at - a.vetted_at);
   const items = ordered.map((fault) => entry(fault, now, fault.id === chosen));
   if (!items.length) items.push(quiet("No fault is active, and none waits to be acknowledged."));
@@ -27,15 +29,14 @@ export function showFaults({ faults, cleared, more_cleared: more, seq }, now, ch
 }
 
 // With `seq`, a fault that comes while the dialog is open is not acknowledged unseen.
-async function acknowledgeAll(unseen, seq) {
-  const remark = await askForRemark(`Acknowledge ${count(unseen, "fault")}`);
-  if (remark) attempt(() => write("POST", "v1/faults/acknowledge", { ...remark, seq }, 0), "Acknowledged");
+function acknowledgeAll(unseen, seq) {
+  sign(`Acknowledge ${count(unseen, "fault")}`, (remark) => write("POST", "v1/faults/acknowledge", { ...remark, seq }, 0), "Acknowledged");
 }
 
 function entry(fault, now, chosen) {
   const handling = isShelved(fault) ? "shelved" : fault.acknowledged ? "acknowledged" : "new";
   const [vetted, cleared] = [briefMoment(fault.vetted_at, now), briefMoment(fault.cleared_at, now)];
-  const repair = isActive(fault) && REPAIRS[fault.repair?.outcome];
+  const repair = (isActive(fault) || fault.repair?.outcome === "untested") && REPAIRS[fault.repair?.outcome];
   const made = button("", () => go(to.fault(fault.id)), `${fault.severity} ${handling} ${isActive(fault) ? "" : "over"}`);
   made.replaceChildren(
     element("b", {}, `${fault.id} ${term(fault.kind)}${fault.occurrences > 1 ? ` ×${fault.occurrences}` : ""}`),

@@ -1,7 +1,7 @@
 // Past faults and events, a page at a time, newest first.
 
 import { go, link, numberIn, to } from "./address.js";
-import { download, read } from "./api.js";
+import { download, query, read } from "./api.js";
 import { attempt } from "./dialogs.js";
 import { byId, element, quiet, show, table } from "./dom.js";
 import { date, moment, term, timeFrom } from "./words.js";
@@ -10,7 +10,9 @@ const PAGE = 25;
 
 export class History {
   constructor() {
-    Object.assign(this, { form: byId("filters"), cursors: [], next: null });
+    this.form = byId("filters");
+    this.cursors = [];
+    this.next = null;
     this.form.onsubmit = this.form.onchange = (event) => {
       event.preventDefault();
       attempt(() => this.filter());
@@ -18,7 +20,7 @@ export class History {
     byId("older").onclick = () => go({ before: [...this.cursors, this.next] });
     byId("newer").onclick = () => go({ before: this.cursors.slice(0, -1) });
     byId("export").onclick = () =>
-      attempt(() => download(`v1/${this.what}.csv?${new URLSearchParams(this.filters)}`, `${this.what}.csv`));
+      attempt(() => download(`v1/${this.what}.csv?${query(this.filters)}`, `${this.what}.csv`));
   }
 
   offerKinds(kinds) {
@@ -28,15 +30,16 @@ export class History {
 
   filter() {
     const { from, to: until, ...fields } = Object.fromEntries(new FormData(this.form));
-    const time = (text) => (text.trim() ? timeFrom(text) : null);
-    go({ ...fields, from: time(from), to: time(until), before: null });
+    const [first, last] = [from, until].map((text, isEnd) => (String(text).trim() ? timeFrom(text, Boolean(isEnd)) : null));
+    if (first !== null && last !== null && last < first) throw new Error("the span must end after it begins");
+    go({ ...fields, from: first, to: last, before: null });
   }
 
   follow(address) {
     const [since, until] = [numberIn(address, "from"), numberIn(address, "to")];
     const named = Object.fromEntries(["status", "kind", "unit"].map((name) => [name, address.get(name)?.trim() || null]));
     this.what = address.get("what") === "events" ? "events" : "history";
-    this.filters = Object.entries({ ...named, since, until }).filter(([, value]) => value !== null);
+    this.filters = Object.entries({ ...named, since, until });
     const fields = { ...named, what: this.what === "events" ? "events" : "", from: since && moment(since), to: until && moment(until) };
     for (const [name, value] of Object.entries(fields)) this.form.elements[name].value = value ?? "";
     this.cursors = address.getAll("before");
@@ -51,9 +54,8 @@ export class History {
 
   async load() {
     const { cursors } = this;
-    const query = new URLSearchParams([...this.filters, ["limit", PAGE], ["order", "newest"]]);
-    if (cursors.length) query.set("before", cursors.at(-1));
-    const { faults, events, next } = await read(`v1/${this.what}?${query}`);
+    const page = Object.entries({ limit: PAGE, order: "newest", before: cursors.at(-1) ?? null });
+    const { faults, events, next } = await read(`v1/${this.what}?${query([...this.filters, ...page])}`);
     if (cursors !== this.cursors) return;
     this.next = next;
     byId("older").disabled = next === null;
@@ -69,11 +71,12 @@ export class History {
       fault.severity,
       term(fault.kind),
       fault.location,
-      moment(fault.detected_at),
+      moment((fault.spans[0] ?? fault).detected_at),
       moment(fault.cleared_at),
-      signed(fault.acknowledgement),
+      fault.repair?.outcome ?? "",
+      [...fault.acknowledgements.map(signed), ...(fault.acknowledgements.length && !fault.acknowledged ? ["withdrawn since"] : [])].join("; "),
     ];
-    return table(["Fault", "Status", "Severity", "Kind", "Location", "Detected", "Cleared", "Acknowledged"], faults.map(row));
+    return table(["Fault", "Status", "Severity", "Kind", "Location", "First detected", "Cleared", "Repair", "Acknowledged"], faults.map(row));
   }
 
   eventTable(events) {

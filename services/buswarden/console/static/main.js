@@ -27,7 +27,7 @@ let snapshot = null;
 let revision = null;
 let panel = null;
 let hurried = false;
-let wake = () => {};
+let wake = null;
 let askedForToken = false;
 
 const [status, plant, detail, diagram] = [new Status(), new Plant(), new Detail(), new Diagram()];
@@ -69,7 +69,7 @@ function repaint() {
 
 function hurry() {
   hurried = true;
-  wake();
+  wake?.();
 }
 
 async function poll() {
@@ -129,5 +129,9 @@ for (;;) {
     if (error.status === 401 && !askedForToken) askForToken("This central shows nothing without its token.");
     askedForToken ||= error.status === 401;
   }
-  if (!hurried) await new Promise((resolve) => setTimeout((wake = resolve), POLL_MS));
+  if (hurried) continue;
+  await new Promise((resolve) => {
+    wake = resolve;
+    setTimeout(resolve, POLL_MS);
+  });
 }

@@ -15,23 +15,29 @@ export class Overview {
 
   async fetch(snapshot) {
     // Not awaited: a large system takes a while to analyse, and the faults must not wait for that.
-    this.asked ??= read("console/blind-spots").then(
-      (answer) => (this.blindSpots = answer.blind_spots),
-      () => (this.asked = null),
-    );
+    this.asked ??= this.askForBlindSpots();
     return { ...snapshot, blindSpots: this.blindSpots };
   }
 
-  render({ operating, startup, unchecked, unobservable, blindSpots }) {
+  async askForBlindSpots() {
+    try {
+      this.blindSpots = (await read("console/blind-spots")).blind_spots;
+    } catch {
+      this.asked = null;
+    }
+  }
+
+  render({ operating, meaning, startup, unchecked, unobservable, blindSpots }) {
     setText(byId("detail-title"), "Overview");
     const exposure = ({ part, loads, recoverable }) =>
       `Losing ${part} would drop ${count(loads.length, "load")}${recoverable ? ", until switched to another feed" : ", with no other feed to switch to"}`;
-    const more = operating.lost.length - NAMED_LOADS;
     show(
       byId("detail-body"),
       quiet(`Choose a fault for its evidence, or a part for its readings${this.plant.state ? " and for ways to break it" : ""}.`),
+      meaning && element("p", {}, element("b", {}, term(operating.state).toUpperCase()), ` means that ${meaning}.`),
       list("Limits exceeded", operating.violations),
-      list("Loads cut off", [...operating.lost.slice(0, NAMED_LOADS), ...(more > 0 ? [`and ${more} more`] : [])]),
+      list("Loads cut off", abridged(operating.lost)),
+      list("Loads switched off", abridged(operating.switched_off ?? [])),
       list("Single failures that would now drop loads", operating.exposures.map(exposure)),
       list("Time to empty at the present draw", Object.entries(operating.time_to_empty ?? {}).map(lasting)),
       list("Demand on each set of joined supplies", (operating.supply ?? []).filter((area) => area.demand !== null && area.capacity !== null).map(supply)),
@@ -44,6 +50,10 @@ export class Overview {
       element("div", {}, ...this.plant.repairButtons(() => true, true)),
     );
   }
+}
+
+function abridged(loads) {
+  return loads.length > NAMED_LOADS ? [...loads.slice(0, NAMED_LOADS), `and ${loads.length - NAMED_LOADS} more`] : loads;
 }
 
 function some(names) {

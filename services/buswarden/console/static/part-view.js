@@ -9,8 +9,13 @@ import { term } from "./words.js";
 const PROFILES = ["abrupt", "incipient", "intermittent"];
 
 export class PartView {
+  injections = null;
+  form = null;
+  repairs = element("div");
+
   constructor(key, plant) {
-    Object.assign(this, { key, plant, injections: null, form: null, repairs: element("div") });
+    this.key = key;
+    this.plant = plant;
   }
 
   async fetch() {
@@ -25,7 +30,10 @@ export class PartView {
     for (const name of body.querySelectorAll("[data-trend]")) name.replaceWith(link(name.textContent, to.trend([name.dataset.trend])));
     show(byId("detail-body"), ...body.children);
     if (!this.injections) return;
-    if (!this.form) byId("detail-controls").replaceChildren((this.form = this.buildForm()));
+    if (!this.form) {
+      this.form = this.buildForm();
+      byId("detail-controls").replaceChildren(this.form);
+    }
     this.form.hidden = !this.plant.state;
     const places = new Set(this.injections.kinds.flatMap((each) => each.locations));
     show(this.repairs, ...this.plant.repairButtons((fault) => places.has(fault.location) || fault.seen_at === name));
@@ -33,7 +41,7 @@ export class PartView {
 
   buildForm() {
     const { kinds, actions, target } = this.injections;
-    const options = (values, label = String) => values.map((value) => new Option(label(value), value));
+    const options = (values, label = (value) => value) => values.map((value) => new Option(label(value), value));
     const kind = element("select", { name: "kind" }, ...options(kinds.map((each) => each.kind), term));
     const where = element("select", { name: "location" });
     const size = element("input", { name: "size", type: "number", step: "any" });

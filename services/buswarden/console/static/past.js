@@ -1,7 +1,7 @@
 // The diagram as it was at an earlier moment. The header and the fault list stay live meanwhile.
 
 import { go, link, to } from "./address.js";
-import { read } from "./api.js";
+import { query, read } from "./api.js";
 import { attempt } from "./dialogs.js";
 import { byId, element, quiet, setField, setText, show, table } from "./dom.js";
 import { MOST_CHANNELS } from "./trends.js";
@@ -12,8 +12,12 @@ const NAMED_FAULTS = 5;
 const TREND_SECONDS = 300;
 
 export class Past {
+  time = null;
+  picture = null;
+  step = 1;
+
   constructor(repaint) {
-    Object.assign(this, { repaint, time: null, picture: null, step: 1 });
+    this.repaint = repaint;
     byId("past-live").onclick = () => go({ at: null });
     byId("past-earlier").onclick = () => go(to.moment(this.time - this.step));
     byId("past-later").onclick = () => go(to.moment(this.time + this.step));
@@ -43,20 +47,25 @@ export class Past {
     const named = faults.slice(0, NAMED_FAULTS).map((fault) => link(`${fault.id} ${term(fault.kind)}`, to.fault(fault.id)));
     const more = faults.length > NAMED_FAULTS && `and ${faults.length - NAMED_FAULTS} more`;
     const readings = moment(at.time) !== moment(this.time) && `Readings are from ${moment(at.time)}, the nearest kept.`;
-    const lines = [`State then: ${headline.label}.`, readings, faults.length ? "Faults then:" : "No fault was active."];
+    const lines = [readings, `State ${readings ? "in those readings" : "then"}: ${headline.label}.`, faults.length ? "Faults then:" : "No fault was active."];
     show(byId("past-story"), ...[...lines, ...named, more].filter(Boolean).map((each) => element("span", {}, each)));
   }
 }
 
 // A part's channels at that moment, in place of its live panel.
 export class PastPartView {
+  answer = null;
+
   constructor(part, time) {
-    Object.assign(this, { part, time, names: part.channels.slice(0, MOST_CHANNELS) });
+    this.part = part;
+    this.time = time;
+    this.names = part.channels.slice(0, MOST_CHANNELS);
   }
 
   async fetch() {
-    const query = [...this.names.map((name) => ["channel", name]), ["since", this.time], ["until", this.time]];
-    return (this.answer ??= await read(`v1/trends?${new URLSearchParams(query)}`));
+    const wanted = [...this.names.map((name) => ["channel", name]), ["since", this.time], ["until", this.time]];
+    this.answer ??= await read(`v1/trends?${query(wanted)}`);
+    return this.answer;
   }
 
   render({ channels, step }) {

@@ -9,6 +9,7 @@ export class Search {
   constructor() {
     this.entries = [];
     this.matches = [];
+    this.current = 0;
     this.field = byId("search");
     this.field.oninput = () => this.find();
     this.field.onblur = () => this.list([]);

@@ -24,7 +24,7 @@ export const services = {
     const drops = Object.entries(health.drops).map(([reason, each]) => [
       term(reason),
       String(each.count),
-      element("div", {}, element("code", {}, `${each.topic || each.latest} ${each.payload}`), quiet(`Expected ${each.expected}`)),
+      element("div", {}, ...[each, ...each.others].flatMap(example)),
     ]);
     const awaited = Object.entries(unheard);
     const checked = `${coverage.checked} of ${count(coverage.sensors, "sensor")}`;
@@ -37,7 +37,7 @@ export const services = {
       ...health.conditions.map(({ name, detail }) => [term(name), bad(detail)]),
     ];
     const cards = [
-      card("Telemetry not used", drops.length ? table(["Reason", "Count", "Latest"], drops) : quiet("None.")),
+      card("Telemetry not used", drops.length ? table(["Reason", "Count", "Latest from each place"], drops) : quiet("None.")),
       card("Channels never heard", ...some(awaited, (rows) => table(["Channel", "Awaited on"], rows), "None.")),
       card("How meters report", ...some(meters, bullets, "No meter has been seen to report otherwise than the topology says.")),
       card("Services", table(["Service", "Status", "Details"], Object.entries(health.services).sort().map(service))),
@@ -51,6 +51,7 @@ export const services = {
 const bad = (text) => element("span", { className: "bad" }, text);
 const link = (href, text) => element("a", { href }, text);
 const card = (heading, ...content) => element("section", {}, element("h2", {}, heading), ...content);
+const example = ({ topic, latest, payload, expected }) => [element("code", {}, `${topic || latest} ${payload}`), element("p", {}, `Expected ${expected}`)];
 const bullets = (lines) => element("ul", {}, ...lines.map((line) => element("li", {}, line)));
 
 function some(items, draw, none) {

@@ -33,7 +33,7 @@ export class Status {
     const silence = performance.now() - this.heardAt;
     // A browser slows the timers of a hidden tab, and that is not central's silence.
     const lost = error !== null || (silence > SILENCE_MS && health !== null && !document.hidden);
-    const trusted = !lost && health?.ready === true;
+    const trusted = !lost && (health?.ready === true || health?.played === true);
     const link = error?.status === 401 ? "TOKEN NEEDED" : lost ? "NO CONNECTION" : this.freshness();
     document.body.classList.toggle("lost", lost);
     document.body.classList.toggle("untrusted", !trusted);
@@ -47,6 +47,7 @@ export class Status {
     const { headline, faults, cleared } = snapshot;
     const earlier = trusted || headline.style === "unknown" ? "" : `Last known: ${headline.label}. `;
     setText(byId("reason"), earlier + headline.reason);
+    byId("state").title = (trusted && snapshot.meaning) || "";
     setText(byId("site"), health.site);
     setText(byId("clock"), moment(health.time));
     const unseen = [...faults, ...cleared].filter((fault) => !fault.acknowledged && !isShelved(fault)).length;
@@ -56,6 +57,7 @@ export class Status {
 
   freshness() {
     if (!this.health) return "CONNECTING";
+    if (this.health.played) return "ENDED";
     if (this.health.ready) return "LIVE";
     return this.health.time === null ? "NO DATA" : "OLD DATA";
   }
@@ -72,7 +74,8 @@ export class Status {
     } else if (this.health) {
       const prefix = this.health.ready ? "" : `${link}: `;
       lines.push(...this.health.conditions.map((condition) => [prefix + condition.detail]));
-      const drops = this.health.time === null ? Object.values(this.health.drops).filter((each) => each.topic) : [];
+      const lacking = this.health.time === null || this.health.conditions.some(({ name }) => name === "channels_unheard");
+      const drops = lacking ? Object.values(this.health.drops).filter((each) => each.topic) : [];
       lines.push(...drops.slice(0, 2).map((each) => [`A message on ${each.topic} was not used: ${each.payload.slice(0, 60)} (expected ${each.expected})`]));
     }
     show(byId("banner"), ...lines.map((line) => element("div", {}, ...line)));

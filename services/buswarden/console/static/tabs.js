@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 
 export class Tabs {
   constructor() {
-    this.tabs = [...document.querySelectorAll("[role=tab]")];
+    this.tabs = [...byId("views").children];
     this.tabs.forEach((tab, index) => {
       tab.onclick = () => go(to.tab(panelOf(tab)));
       tab.onkeydown = (event) => {
@@ -19,7 +19,8 @@ export class Tabs {
   }
 
   select(wanted) {
-    const panel = (this.current = this.tabs.map(panelOf).includes(wanted) ? wanted : "system");
+    const panel = this.tabs.map(panelOf).includes(wanted) ? wanted : "system";
+    this.current = panel;
     for (const tab of this.tabs) {
       const chosen = panelOf(tab) === panel;
       Object.assign(tab, { ariaSelected: chosen, tabIndex: chosen ? 0 : -1 });

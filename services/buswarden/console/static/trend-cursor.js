@@ -5,8 +5,13 @@ import { go, to } from "./address.js";
 const DRAG_FROM = 6;
 
 export class TrendCursor {
+  plot = null;
+  pinned = null;
+  hovered = null;
+  pressed = null;
+
   constructor(frame, onMove) {
-    Object.assign(this, { onMove, plot: null, pinned: null, hovered: null, pressed: null });
+    this.onMove = onMove;
     frame.onpointerdown = (event) => (this.pressed = event.button || !this.plot ? null : event);
     frame.onpointermove = (event) => this.move(event);
     frame.onpointerleave = () => this.hover(null);

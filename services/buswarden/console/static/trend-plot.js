@@ -7,6 +7,7 @@ const [LEFT, RIGHT, AXIS, GAP, LANE] = [58, 14, 22, 20, 15];
 const [LOWEST_PANE, MOST_LANES, PIXELS_A_TIME, PIXELS_A_VALUE] = [90, 4, 110, 45];
 const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 const [DAY, LETTER] = [86400, 6.7];
+const BRIDGED_GAPS = 3;
 
 // Hues a golden angle apart stay distinct however many there are.
 export function inked(node, index) {
@@ -17,7 +18,9 @@ export function inked(node, index) {
 export class TrendPlot {
   // `curves` is "measured" or "estimated" to draw only those.
   constructor(trend, faults, curves, width, height) {
-    Object.assign(this, { trend, curves, right: width - RIGHT });
+    this.trend = trend;
+    this.curves = curves;
+    this.right = width - RIGHT;
     const panes = new Map();
     trend.channels.forEach((channel, index) => {
       // Flags and gauges have no unit, and no scale in common.
@@ -27,7 +30,8 @@ export class TrendPlot {
     const lanes = this.lanes(faults);
     const top = LANE * Math.max(0, ...lanes.map(({ lane }) => lane + 1));
     const each = Math.max((height - top - AXIS) / panes.size, LOWEST_PANE);
-    Object.assign(this, { top, bottom: top + each * panes.size });
+    this.top = top;
+    this.bottom = top + each * panes.size;
     this.cursor = shape("path", { class: "cursor" });
     this.selection = shape("rect", { class: "selection", y: top, height: this.bottom - top });
     this.svg = shape(
@@ -77,12 +81,14 @@ export class TrendPlot {
     const [low, high] = bounds(channels.flatMap((channel) => spanned.flatMap((name) => channel[name])));
     const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
     const point = (index, values) => `${this.x(this.trend.time[index]).toFixed(1)},${y(values[index]).toFixed(1)}`;
+    const line = (values) => runs(values).map((run) => `M${run.map((index) => point(index, values)).join("L")}`);
     // A stroke of no length shows a lone sample as a dot.
-    const line = (values) => runs(values).map((run) => `M${run.map((index) => point(index, values)).join("L")}h0`);
+    const dots = (values) => runs(values).flatMap((run) => (run.length > 1 ? [] : [`M${point(run[0], values)}h0`]));
     const band = ({ low, high }) => runs(low).map((run) => `M${[...run.map((i) => point(i, low)), ...run.toReversed().map((i) => point(i, high))].join("L")}z`);
     const paths = (channel) => [
       ...(drawn.includes("measured") ? [shape("path", { class: "band", d: band(channel).join("") })] : []),
       ...drawn.map((name) => shape("path", { class: `trace ${name}`, d: line(channel[name]).join("") })),
+      ...drawn.map((name) => shape("path", { class: "dots", d: dots(channel[name]).join("") })),
     ];
     const levels = multiples(roundStep(((high - low) * PIXELS_A_VALUE) / (bottom - top) / 1.5), low, high);
     const grid = [...levels.map((level) => `M${LEFT},${y(level)}H${this.right}`), ...this.timeTicks().map(([time]) => `M${this.x(time)},${top}V${bottom}`)];
@@ -139,12 +145,14 @@ function multiples(step, low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => (first + n) * step);
 }
 
-// The indices of each stretch that has no gap.
+// The indices of each stretch that has no gap. A slow sensor's usual pause between samples is none.
 function runs(values) {
+  const known = values.flatMap((value, index) => (value === null ? [] : [index]));
+  const pauses = known.slice(1).map((index, at) => index - known[at]).sort((a, b) => a - b);
+  const longest = pauses.length > 1 ? BRIDGED_GAPS * pauses[(pauses.length - 1) >> 1] : 1;
   const found = [];
-  values.forEach((value, index) => {
-    if (value === null) return;
-    if (index && values[index - 1] !== null) found.at(-1).push(index);
+  known.forEach((index, at) => {
+    if (at && index - known[at - 1] <= longest) found.at(-1).push(index);
     else found.push([index]);
   });
   return found;

@@ -1,7 +1,7 @@
 // Any channels over any span, from central's archive.
 
 import { go, numberIn, to } from "./address.js";
-import { download, read } from "./api.js";
+import { download, query, read } from "./api.js";
 import { attempt } from "./dialogs.js";
 import { button, byId, element, quiet, setField, setText, show, table } from "./dom.js";
 import { TrendCursor } from "./trend-cursor.js";
@@ -13,8 +13,23 @@ const [USUAL_SECONDS, POINTS, MOST_MARKERS, REFRESH_MS] = [600, 1000, 500, 1000]
 const HOW = "Point at the plot to read it, click to pin the cursor, and drag to zoom.";
 
 export class Trends {
+  frame = byId("trend-plot");
+  fields = byId("trend-span").elements;
+  known = new Set();
+  channels = [];
+  answer = null;
+  trouble = null;
+  since = null;
+  until = null;
+  last = null;
+  curves = "";
+  wanted = null;
+  settled = null;
+  due = 0;
+  // Whether the span's fields hold something that has been typed and not yet shown.
+  typed = false;
+
   constructor() {
-    Object.assign(this, { frame: byId("trend-plot"), fields: byId("trend-span").elements, known: new Set(), channels: [], answer: null });
     this.cursor = new TrendCursor(this.frame, () => this.readOut());
     new ResizeObserver(() => this.draw()).observe(this.frame);
     const field = byId("trend-channel");
@@ -25,6 +40,9 @@ export class Trends {
     // A name picked from the list needs no Enter. A typed one may be the start of a longer one.
     field.oninput = (event) => (event.inputType ?? "insertReplacementText") === "insertReplacementText" && field.form.requestSubmit();
     byId("trend-curves").onchange = (event) => go({ curves: event.target.value });
+    byId("trend-span").oninput = () => {
+      this.typed = true;
+    };
     byId("trend-span").onsubmit = (event) => {
       event.preventDefault();
       attempt(() => this.enterSpan());
@@ -51,8 +69,9 @@ export class Trends {
   }
 
   enterSpan() {
-    const [since, until] = [timeFrom(this.fields.since.value), this.fields.until.value.trim() ? timeFrom(this.fields.until.value) : null];
+    const [since, until] = [timeFrom(this.fields.since.value), this.fields.until.value.trim() ? timeFrom(this.fields.until.value, true) : null];
     if (until !== null && until <= since) throw new Error("the span must end after it begins");
+    this.typed = false;
     go(to.span(since, until));
   }
 
@@ -68,6 +87,7 @@ export class Trends {
     const [since, until] = [numberIn(address, "since"), numberIn(address, "until")];
     const last = since !== null || address.get("last") === "all" ? null : (numberIn(address, "last") ?? USUAL_SECONDS);
     const curves = ["measured", "estimated"].find((name) => name === address.get("curves")) ?? "";
+    this.typed &&= since === this.since && until === this.until && last === this.last;
     Object.assign(this, { since, until, last, curves, channels: [...new Set(address.getAll("channel"))] });
     Object.assign(this.cursor, { pinned: numberIn(address, "cursor"), hovered: null });
     byId("trend-curves").value = curves;
@@ -79,8 +99,7 @@ export class Trends {
   }
 
   query({ since, until }) {
-    const span = Object.entries({ since, until, points: POINTS }).filter(([, value]) => value !== null);
-    return new URLSearchParams([...this.channels.map((name) => ["channel", name]), ...span]);
+    return query([...this.channels.map((name) => ["channel", name]), ...Object.entries({ since, until, points: POINTS })]);
   }
 
   // The answer is not awaited: a long span must not hold up the alarms.
@@ -106,8 +125,9 @@ export class Trends {
   async load(since) {
     const trend = await read(`v1/trends?${this.query({ since, until: this.until })}`);
     if (!(trend.until > trend.since)) throw new Error("nothing has been kept yet");
-    const { faults, next } = await read(`v1/history?${new URLSearchParams({ since: trend.since, until: trend.until, limit: MOST_MARKERS })}`);
-    return { trend, faults: faults.filter((fault) => fault.vetted_at !== null && fault.vetted_at <= trend.until), more: next !== null };
+    const { faults, next } = await read(`v1/history?${query(Object.entries({ since: trend.since, until: trend.until, limit: MOST_MARKERS }))}`);
+    const spans = faults.flatMap((fault) => fault.spans.map((span) => ({ ...fault, ...span })));
+    return { trend, faults: spans.filter((span) => span.vetted_at <= trend.until && (span.cleared_at ?? Infinity) >= trend.since), more: next !== null };
   }
 
   draw() {
@@ -118,7 +138,7 @@ export class Trends {
     this.cursor.plot = answer && new TrendPlot(answer.trend, answer.faults, this.curves, frame.clientWidth, frame.clientHeight - 4);
     const waiting = this.channels.length ? "Loading…" : "Add a channel above, or follow a Trend link from a part or a fault.";
     frame.replaceChildren(this.cursor.plot?.svg ?? quiet(this.trouble ? `Nothing can be drawn: ${this.trouble}.` : waiting));
-    if (answer && !this.fields.since.form.contains(document.activeElement.closest("input"))) {
+    if (answer && !this.typed) {
       setField(this.fields.since, moment(answer.trend.since));
       setField(this.fields.until, this.until === null ? "" : moment(this.until));
     }

@@ -11,8 +11,10 @@ const filling = (at, view, whole) => (view >= whole ? whole / 2 : Math.min(Math.
 
 export class Viewport {
   constructor(frame, croppedNote) {
-    Object.assign(this, { frame, croppedNote });
+    this.frame = frame;
+    this.croppedNote = croppedNote;
     this.svg = null;
+    this.width = this.height = 0;
     this.dragged = false;
     new ResizeObserver(() => this.resize()).observe(frame);
     frame.addEventListener("wheel", (event) => this.wheel(event), { passive: false });

@@ -20,10 +20,11 @@ export function briefMoment(time, now) {
   return date(time).slice(isDate(now) && date(now).startsWith(date(time).slice(0, 10)) ? 11 : 0, 19);
 }
 
-// A date with no zone is UTC, like every date on the page.
-export function timeFrom(text) {
-  const [, day, time = "00:00"] = text.trim().match(/^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?(?: ?UTC|Z)?$/) ?? [];
-  const value = day ? Date.parse(`${day}T${time}Z`) / 1000 : Number(text.replace(/s\s*$/, "").trim() || NaN);
+// A date with no zone is UTC, like every date on the page. As a span's end, it takes in its whole day or minute.
+export function timeFrom(text, isEnd = false) {
+  const [, day, time, seconds] = text.trim().match(/^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(:\d\d)?))?(?: ?UTC|Z)?$/) ?? [];
+  const rest = isEnd ? (seconds ? 1 : time ? 60 : 86400) - 0.001 : 0;
+  const value = day ? Date.parse(`${day}T${time ?? "00:00"}Z`) / 1000 + rest : Number(text.replace(/s\s*$/, "").trim() || NaN);
   if (!Number.isFinite(value)) throw new Error(`"${text}" is neither seconds nor a date like 2031-04-09 14:30`);
   return value;
 }

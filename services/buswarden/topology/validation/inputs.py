@@ -5,30 +5,44 @@ from collections.abc import Iterator
 
 from buswarden.suggestions import quote
 from buswarden.topology.draft import Draft
-from buswarden.topology.inputs import has_wildcard, overlap, own_topics
+from buswarden.topology.inputs import PLACEHOLDER, has_wildcard, overlap, own_topics, topics_naming
 from buswarden.topology.mistakes import Mistake, Path, place
+from buswarden.topology.paths import path_trouble
 from buswarden.topology.validation.outline import Outline
 from buswarden.topology.validation.references import KnownNames
 
 _FILTER = re.compile(r"((\+|[^+#/]*)/)*(\+|#|[^+#/]*)")
-_PATH_FIX = 'write a JMESPath such as meter.volts or cells[0]; quote a key with other signs: "\\"bus-v\\""'
+_PATTERN_FIX = "{1} stands for what the topic's first wildcard matches; name the sensors after their topics"
 
 
 def input_mistakes(outline: Outline) -> Iterator[Mistake]:
     if inputs := outline.top.entries("inputs"):
-        yield from _topic_mistakes(outline, inputs)
-        yield from _channel_mistakes(outline, inputs)
+        topics: list[tuple[Draft, str]] = []
+        yield from _channel_mistakes(outline, inputs, topics)
+        yield from _topic_mistakes(outline, sorted(topics, key=lambda each: each[0].path))
         for entry in inputs:
             yield from _payload_mistakes(entry)
+            yield from _keep_alive_mistakes(outline, entry, [topic for _, topic in topics])
 
 
-def _topic_mistakes(outline: Outline, inputs: list[Draft]) -> Iterator[Mistake]:
+def _keep_alive_mistakes(outline: Outline, entry: Draft, read: list[str]) -> Iterator[Mistake]:
+    for keep_alive in entry.entries("keep_alive"):
+        if (topic := keep_alive.text("topic")) is None:
+            continue
+        at, taken = keep_alive.at("topic"), [*own_topics(outline.top.text("name") or ""), *read]
+        if has_wildcard(topic) or not topic.isprintable():
+            yield Mistake(at, f"{quote(topic)} is not a topic to publish on", "write it out, with no + or #")
+        elif rival := next((each for each in taken if overlap(topic, each)), None):
+            yield Mistake(
+                at, f"{quote(topic)} overlaps {quote(rival)}, which is read", "choose another topic"
+            )
+
+
+def _topic_mistakes(outline: Outline, topics: list[tuple[Draft, str]]) -> Iterator[Mistake]:
     first: dict[str, Draft] = {}
     wild: list[str] = []
     reserved = own_topics(outline.top.text("name") or "")
-    for entry in inputs:
-        if (topic := entry.text("topic")) is None:
-            continue
+    for entry, topic in topics:
         at, rivals = entry.at("topic"), first if has_wildcard(topic) else wild
         if not topic.isprintable() or not _FILTER.fullmatch(topic) or topic.startswith("$share/"):
             fix = "+ is a whole level, # the last one, and neither $share nor a control character is allowed"
@@ -46,12 +60,21 @@ def _topic_mistakes(outline: Outline, inputs: list[Draft]) -> Iterator[Mistake]:
             wild += [topic] * has_wildcard(topic)
 
 
-def _channel_mistakes(outline: Outline, inputs: list[Draft]) -> Iterator[Mistake]:
-    known, fed = KnownNames(dict(outline.channels)), dict[str, Path]()
+def _channel_mistakes(
+    outline: Outline, inputs: list[Draft], topics: list[tuple[Draft, str]]
+) -> Iterator[Mistake]:
+    """It adds to `topics` those that each input reads."""
+    channels = dict(outline.channels)
+    known, fed, patterns = KnownNames(channels), dict[str, Path](), list[tuple[Draft, str, str, Path]]()
     for entry in inputs:
         named = [(written, entry.at("channels")) for written in entry.members("channels")]
         if bare := entry.text("channel"):
             named.append((bare, entry.at("channel")))
+        topic = entry.text("topic")
+        if topic and any(PLACEHOLDER.search(it) and it not in channels for it, _ in named):
+            patterns += [(entry, topic, written, at) for written, at in named]
+            continue
+        topics += [(entry, topic)] if topic else []
         for written, at in named:
             if (name := known.find(written)) is None:
                 yield known.unknown(at, f"unknown channel {quote(written)}", written)
@@ -64,11 +87,19 @@ def _channel_mistakes(outline: Outline, inputs: list[Draft]) -> Iterator[Mistake
                     entry.fields["channel"] = name
                 else:
                     entry.fields["channels"][name] = entry.fields["channels"].pop(written)
+    for entry, wild, pattern, at in patterns:
+        if not PLACEHOLDER.search(pattern):
+            yield Mistake(
+                at, f"{quote(pattern)} stands beside names with {{1}}", "give it an input of its own"
+            )
+        elif found := topics_naming(wild, pattern, (name for name in channels if name not in fed)):
+            fed |= dict.fromkeys(found, entry.path)
+            topics += [(entry, each) for each in found.values()]
+        else:
+            yield Mistake(at, f"no channel without an input has a name like {quote(pattern)}", _PATTERN_FIX)
 
 
 def _payload_mistakes(entry: Draft) -> Iterator[Mistake]:
-    import jmespath  # Every command imports this module, and most systems have no inputs.
-
     fields = entry.fields
     if ("channel" in fields) == bool(fields.get("channels")):
         fix = 'write "channel" for a bare value, or "channels" with a path for each value of a JSON payload'
@@ -77,8 +108,5 @@ def _payload_mistakes(entry: Draft) -> Iterator[Mistake]:
         yield Mistake(entry.at("time"), "a bare value has no time", 'for JSON, write "channels" with a path')
     paths = [(each.path, fields["channels"][name]) for name, each in entry.members("channels").items()]
     for at, path in [*paths, (entry.at("time"), fields.get("time"))]:
-        try:
-            if path and isinstance(path, str):
-                jmespath.compile(path)
-        except (ValueError, RecursionError):
-            yield Mistake(at, f"{quote(str(path))} is not a path", _PATH_FIX)
+        if path and isinstance(path, str) and (trouble := path_trouble(path)):
+            yield Mistake(at, f"{quote(path)} is not a path", trouble)
