@@ -126,8 +126,8 @@ services:
       BUSWARDEN_DATA_DIR: /var/lib/buswarden/history/${SITE:-spacecraft}
       BUSWARDEN_HOST: 0.0.0.0
       BUSWARDEN_PORT: "8000"
-      BUSWARDEN_ALLOW_HOST: ${BUSWARDEN_ALLOW_HOST:-}
-      BUSWARDEN_NOTIFY: ${BUSWARDEN_NOTIFY:-}
+      BUSWARDEN_ALLOW_HOST: "${BUSWARDEN_ALLOW_HOST:-}"
+      BUSWARDEN_NOTIFY: "${BUSWARDEN_NOTIFY:-}"
       BUSWARDEN_NOTIFY_SEVERITY: ${BUSWARDEN_NOTIFY_SEVERITY:-warning}
       # Central works switches by itself. Think again before putting hardware in the plant's place.
       BUSWARDEN_PROBE: "true"

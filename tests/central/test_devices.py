@@ -1,7 +1,6 @@
 """Devices of both kinds, through a real broker."""
 
 import json
-import subprocess
 import time
 from itertools import count
 from pathlib import Path
@@ -14,28 +13,22 @@ from buswarden.topology.loading import parse_topology
 from support.broker import Client, Mosquitto, wait_until
 from support.central import Central
 from support.devices import devices_topology, schedule
+from support.live import running
 from support.rig import rig_topology, rig_values
-from support.system import BUSWARDEN
 
 
 def test_a_bias_among_bare_and_dated_devices_is_named_and_recorded(tmp_path, broker, client):
     period, healthy, biased = 0.2, 8, "L3.IN.V"
     saved = tmp_path / "saved.csv"
     with Central(tmp_path, devices_topology(period), broker.url) as central:
-        command = [*BUSWARDEN, "record", central.topology, saved, "--broker", broker.url]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as recorder:
-            try:
-                assert "shed/BAT.OUT.V" in recorder.stderr.readline()
-                start, plan = (
-                    time.time(),
-                    {"loads_ahead": 3600, "biases": lambda t: {biased: 5 * (t > healthy)}},
-                )
-                for at, topic, payload in schedule(start, healthy + 6, period, **plan):
-                    time.sleep(max(at - time.time(), 0))
-                    client.publish(topic, payload, retain=True)
-                wait_until(central.faults, "the verdict")
-            finally:
-                recorder.terminate()
+        with running(tmp_path, "record", central.topology, saved, "--broker", broker.url) as recorder:
+            wait_until(lambda: "shed/BAT.OUT.V" in recorder.err.read_text(), "the recorder")
+            start, plan = time.time(), {"loads_ahead": 3600, "biases": lambda t: {biased: 5 * (t > healthy)}}
+            for at, topic, payload in schedule(start, healthy + 30, period, **plan):
+                time.sleep(max(at - time.time(), 0))
+                client.publish(topic, payload, retain=True)
+                if (client.latest("buswarden/rig/faults") or {}).get("faults"):
+                    break
         [fault] = [event["fault"] for event in central.events(event="vetted")]
         assert (fault["kind"], fault["location"]) == ("sensor_bias", biased)
         assert fault["size"] == pytest.approx(5, abs=0.2) and fault["detected_at"] > start + healthy - period

@@ -12,25 +12,26 @@ from buswarden.messages.wire import Command
 from buswarden.operations.probes.engine import ProbingEngine
 from buswarden.transport.settings import BrokerSettings
 from support.broker import wait_until
-from support.rig import rig_topology
+from support.rig import leak, rig_topology
 from support.system import free_port
+
+BEARER = {"Authorization": "Bearer t"}
 
 
 def with_central(broker, scenario, **options):
-    """`scenario` gets the list of frame times that central has reported, and a function to GET."""
+    """`scenario` gets the list of frame times that central has reported, and an HTTP client."""
     port, times = free_port(), []
 
     async def both():
         ready, topology = asyncio.Event(), Topology.model_validate(rig_topology())
         settings = BrokerSettings(port=broker.port)
         central = asyncio.create_task(
-            serve(topology, settings, Options(port=port, **options), ready, times.append)
+            serve(topology, settings, Options(port=port, token="t", **options), ready, times.append)
         )
         await ready.wait()
         try:
-            await asyncio.to_thread(
-                scenario, times, lambda path: httpx.get(f"http://127.0.0.1:{port}{path}", trust_env=False)
-            )
+            with httpx.Client(base_url=f"http://127.0.0.1:{port}", headers=BEARER, trust_env=False) as http:
+                await asyncio.to_thread(scenario, times, http)
         finally:
             central.cancel()
             with contextlib.suppress(asyncio.CancelledError):
@@ -66,7 +67,8 @@ def test_a_failing_engine_is_reported_and_forgets_no_fault(broker, feed, monkeyp
         lambda self, time, *data: 1 / 0 if time == 41 else step(self, time, *data),
     )
 
-    def scenario(times, get):
+    def scenario(times, http):
+        get = http.get
         feed.send(30)
         feed.biases["BUS.L1.VIN"] = 3
         feed.send(11)
@@ -79,5 +81,29 @@ def test_a_failing_engine_is_reported_and_forgets_no_fault(broker, feed, monkeyp
         assert [fault["location"] for fault in vetted] == ["BUS.L1.VIN", "L2.IN.V"]
         assert len({fault["id"] for fault in get("/api/v1/faults").json()["faults"]}) == 2
         assert "diagnosis_failed" not in get("/api/v1/health").text
+
+    with_central(broker, scenario)
+
+
+def test_a_repair_that_diagnosis_could_not_test_is_never_called_confirmed(broker, feed, client, monkeypatch):
+    def untested(*arguments, step=ProbingEngine.step_array):
+        return [it | {"untested": True} if it["event"] == "cleared" else it for it in step(*arguments)]
+
+    monkeypatch.setattr(ProbingEngine, "step_array", untested)
+
+    def scenario(_, http):
+        feed.send(30)
+        feed.biases = leak(2)
+        feed.send(10)
+        [fault] = wait_until(lambda: http.get("/api/v1/faults").json()["faults"])
+        http.post(f"/api/v1/faults/{fault['id']}/repaired", json={"by": "me"})
+        feed.biases = {}
+        feed.send(30)
+        wait_until(lambda: client.latest("buswarden/rig/events")["event"] == "cleared")
+        event = client.latest("buswarden/rig/events")
+        assert (event["untested"], event["fault"]["repair"]["outcome"]) == (True, "untested")
+        assert "operator's word" in event["note"]
+        assert http.get(f"/api/v1/faults/{fault['id']}").json() == event["fault"]
+        assert http.get("/api/v1/history.csv").text.endswith('"untested"\r\n')
 
     with_central(broker, scenario)

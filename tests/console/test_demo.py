@@ -33,7 +33,13 @@ def page(browser, site):
     site.repair()
     assert site.http.post("/api/v1/faults/acknowledge", json={"by": "Earlier shift"}).status_code == 200
     browser.resize()
-    browser.visit(f"{site.url}/#token={TOKEN}")
+    if browser.driver.current_url.startswith(f"{site.url}/") and browser.all("#viewport svg"):
+        browser.run("location.hash = arguments[0]", f"token={TOKEN}")  # Loading it again takes long.
+        browser.see("#faults", "No fault is active")
+        browser.see("#detail-title", "Overview")
+        browser.errors()
+    else:
+        browser.visit(f"{site.url}/#token={TOKEN}")
     browser.see("#link", "LIVE")
     return browser
 
@@ -292,6 +298,7 @@ def test_the_spacecraft_is_whole_and_readable_at_1440_by_900(page):
     assert scale >= 0.95
     page.one("#zoom-in").click()
     assert page.run("return document.querySelector('#viewport svg').getScreenCTM().a") > 1.2 * scale
+    page.driver.refresh()  # The next test needs a view that nobody has moved.
 
 
 def test_a_small_screen_keeps_the_text_readable_and_a_phone_has_the_faults_first(page):

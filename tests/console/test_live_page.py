@@ -13,7 +13,8 @@ import httpx
 import pytest
 
 from support.broker import wait_until
-from support.system import BUSWARDEN, free_port, run_buswarden
+from support.forked import Forked
+from support.system import free_port, run_buswarden
 
 DOCS = Path(__file__).parents[2] / "docs"
 FIRST, PAGE = ((DOCS / name).read_text(encoding="utf-8") for name in ("first-diagnosis.md", "live.md"))
@@ -36,25 +37,24 @@ class Reader:
         path.write_text(json.dumps(json.loads(path.read_text()) | inputs))
 
     @contextmanager
-    def running(self, command):
-        ports = {"BUSWARDEN_PORT": str(self.port), "BUSWARDEN_MQTT_PORT": str(self.mqtt_port)}
-        with subprocess.Popen(
-            command, cwd=self.folder, env=os.environ | ports, stdout=subprocess.PIPE, text=True
-        ) as process:
-            try:
-                yield process
-            finally:
-                process.terminate()
-
-    @contextmanager
     def typing(self, session, *more, beside=None):
         """Enters once the command has printed what the page shows. `beside` starts after its first line."""
-        with self.running([*BUSWARDEN, *shlex.split(session[0]), *more]) as process, ExitStack() as stack:
-            for shown in session[1].splitlines():
-                assert shown == "..." or shape(shown) in map(shape, process.stdout), shown
-                if beside:
-                    stack.enter_context(self.running(beside))
-                    beside = None
+        ports = {"BUSWARDEN_PORT": str(self.port), "BUSWARDEN_MQTT_PORT": str(self.mqtt_port)}
+        (out := self.folder / f"{session[0].split()[0]}.out").write_text("")
+        process = Forked([*shlex.split(session[0]), *more], out, out, os.environ | ports, self.folder)
+
+        def has_printed(lines):
+            assert process.poll() is None, out.read_text()
+            printed = map(shape, out.read_text().splitlines())
+            return all(line == "..." or shape(line) in printed for line in lines)
+
+        with ExitStack() as stack:
+            stack.callback(process.wait, 60)
+            stack.callback(process.terminate)
+            wait_until(lambda: has_printed(session[1].splitlines()[:1]), session[1])
+            if beside:
+                stack.callback(stack.enter_context(subprocess.Popen(beside, cwd=self.folder)).terminate)
+            wait_until(lambda: has_printed(session[1].splitlines()), session[1])
             yield
         assert process.returncode == 0
 

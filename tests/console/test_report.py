@@ -10,14 +10,14 @@ from support.system import run_buswarden
 MARKUP = "<img src=x onerror=alert(1)>\"'&amp;<script>alert(2)"
 
 
-def write_run(folder, biased=range(0)):
+def write_run(folder, biased=range(0), stamp=lambda time: time):
     """The rig, with markup for one unit's name."""
     (folder / "rig.json").write_text(json.dumps(rig_topology()).replace("L2", json.dumps(MARKUP)[1:-1]))
     rows = []
     for time in range(90):
         units = rig_values(time, {"BUS.L2.I": 3.0} if time in biased else None)
         rows.append(
-            {"time": time}
+            {"time": stamp(time)}
             | {key.replace("L2", MARKUP): v for each in units.values() for key, v in each.items()}
         )
     with (folder / "run.csv").open("w", newline="") as stream:
@@ -54,10 +54,12 @@ def test_the_report_is_one_file_with_diagram_timeline_and_evidence_and_names_sta
 
 def test_a_healthy_run_has_a_report_too(tmp_path):
     report = tmp_path / "report.html"
-    assert run_buswarden("replay", *write_run(tmp_path), "--report", report).returncode == 0
+    files = write_run(tmp_path, stamp=lambda time: 1_700_049_600 + 1800 * time)
+    assert run_buswarden("replay", *files, "--report", report).returncode == 0
     page = report.read_text(encoding="utf-8")
     assert "<dt>Vetted faults</dt><dd>0</dd>" in page and 'class="state normal"' in page
     assert "<article" not in page
+    assert ">11-16 06:00<" in page and "From 2023-11-15 12:00:00 UTC to 2023-11-17" in page
 
 
 @pytest.mark.parametrize(("target", "cause"), [("run.csv", "overwrite"), ("gone/report.html", "no folder")])

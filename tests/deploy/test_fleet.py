@@ -101,7 +101,7 @@ def fleet(tmp_path):
             next(unit for unit in topology["units"] if unit["id"] == "DCDC")["monitor"] = SPECS["dc_link"]
         path.parent.mkdir(parents=True)
         path.write_text(json.dumps(topology))
-    with Host(tmp_path) as host:
+    with Host(tmp_path, forks=True) as host:
         host.credentials = secrets = tmp_path / "credentials"
         assert make_credentials(secrets, *files.values()).returncode == 0
         [broker] = apply(host, MANIFESTS["broker"], "buswarden", {"broker": secrets / "broker"}).values()

@@ -19,10 +19,11 @@ from support.system import free_port, program
 
 def wait_until(condition, what="the condition", timeout=60):
     """The condition's first true value."""
-    deadline = time.monotonic() + timeout
+    start = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.02)
+        waited = time.monotonic() - start
+        assert waited < timeout, f"timed out waiting for {what}"
+        time.sleep(min(0.01 + waited / 10, 0.1))  # Asking takes the processor from what is awaited.
     return value
 
 

@@ -15,6 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from support.broker import Client, listening, wait_until
+from support.forked import Forked
 from support.system import BUSWARDEN, free_port, program
 
 CHECKOUT = Path(__file__).parents[2]
@@ -35,10 +36,10 @@ def account(folder):
 class Host(ExitStack):
     """`with Host(folder) as host:` ends every process that its containers started."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *, forks=False):
         super().__init__()
         self.folder, self.mqtt_port = folder, free_port()
-        self.processes = []
+        self.processes, self.forks = [], forks
         self.callback(self._end_all)
         program("mosquitto_passwd")
 
@@ -83,10 +84,13 @@ class Container:
         self.process = None
 
     def start(self, command):
-        with self.err.open("a") as log:
-            self.process = subprocess.Popen(
-                self._argv(command), stdout=log, stderr=log, env=self.environment, process_group=0
-            )
+        if command[0] == "buswarden" and self._host.forks:
+            self.process = Forked([*map(self._local, command[1:])], self.err, self.err, self.environment)
+        else:
+            with self.err.open("a") as log:
+                self.process = subprocess.Popen(
+                    self._argv(command), stdout=log, stderr=log, env=self.environment, process_group=0
+                )
         self._host.processes.append(self.process)
         return self
 

@@ -1,6 +1,6 @@
 """The `buswarden` command as a real process, forked from one that has done the imports.
 
-They are most of the cost of a start. The wheel, the Compose file and the live page start it afresh.
+They are most of the cost of a start. The wheel and the Compose file start it afresh.
 """
 
 import multiprocessing
@@ -12,6 +12,7 @@ import sys
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [f"buswarden.{name}.service" for name in ("central", "component", "reactive", "plant")]
+    + [f"buswarden.cli.commands.{name}" for name in ("central", "serve")]
     + ["buswarden.cli.main", "pydantic_settings", "pytest"]
 )
 
