@@ -179,6 +179,7 @@ INPUTS = [
     {"topic": "shed/1/v", "channel": "L1.IN.V", "device": "board"},
     {"topic": "shed/+/i", "channel": "L3.IN.I", "device": "board"},
     {"topic": "tele/two loads", "channels": {"L1.IN.I": "a", "L2.IN.I": "b"}},
+    {"topic": "N/gx/+", "channel": "BAT.OUT.{1}", "device": "gx", "keep_alive": {"topic": "R/gx/keepalive"}},
 ]
 
 
@@ -188,8 +189,9 @@ def with_inputs(folder, name, inputs):
 
 
 def test_a_device_speaks_only_for_its_own_channels(host):
-    tried = {"shed/1/v", "shed/3/i", "tele/two loads"}
+    tried = {"shed/1/v", "shed/3/i", "tele/two loads", "N/gx/V"}
     writes = {
+        "device/c/gx": {"N/gx/V"},
         "device/c/board": {"shed/1/v", "shed/3/i"},
         "device/c/tele%2Ftwo%20loads": {"tele/two loads"},
         "unit/c/L1": {"shed/1/v", "buswarden/c/telemetry/L1"},
@@ -208,7 +210,17 @@ def test_a_device_speaks_only_for_its_own_channels(host):
             assert heard == {(name, topic) for name, topics in writes.items() for topic in topics}
 
 
-@pytest.mark.parametrize("topic", ["shed/1/+", "buswarden/c/faults"])
+def test_only_central_sends_a_keep_alive(host):
+    with host.client("device/c/gx", "#") as device:
+        for name in ("observer/c", "device/c/board", "central/a", "central/c"):
+            with host.client(name) as client:
+                client.publish("R/gx/keepalive", name)
+                catch_up(client)
+        catch_up(device)
+    assert [message.payload for message in device.heard] == [b"central/c"]
+
+
+@pytest.mark.parametrize("topic", ["shed/1/+", "R/gx/+", "buswarden/c/faults"])
 def test_an_input_cannot_reach_into_another_site(tmp_path, topic):
     sites = with_inputs(tmp_path, "c", INPUTS), with_inputs(tmp_path, "d", [INPUTS[0] | {"topic": topic}])
     refused = make_credentials(tmp_path / "out", *sites)
