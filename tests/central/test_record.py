@@ -82,8 +82,8 @@ class Shift:
         assert self.standing(UNTOUCHED) == before
 
     def standing(self, places):
-        kept = "id", "location", "detected_at", "vetted_at", "occurrences", "acknowledgement", "shelf"
-        return [[fault[field] for field in kept] for fault in self.faults if fault["location"] in places]
+        kept = "location", "detected_at", "vetted_at", "occurrences", "acknowledgement", "shelf"
+        return {it["id"]: [it[field] for field in kept] for it in self.faults if it["location"] in places}
 
 
 @pytest.mark.timeout(240 + 5 * STEPS)
