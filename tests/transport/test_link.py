@@ -142,10 +142,10 @@ def test_a_hung_broker_is_noticed_and_the_outbox_is_delivered_in_order(tmp_path)
         async with link_to(broker.port) as link:
             await link.connected.wait()
             broker.pause()
-            await until(lambda: link.trouble)
+            lost = await until(lambda: link.trouble)
             for number in range(100):
                 link.deliver(TOPICS.events, number)
-            await until(lambda: "did not answer" in link.trouble)  # An attempt to reconnect has failed too.
+            await until(lambda: link.trouble != lost)  # An attempt to reconnect has failed too.
             broker.resume()
             await until(lambda: client.latest(TOPICS.events) == 99)
             await until(lambda: client.latest(STATUS) == {"online": True})
