@@ -33,7 +33,13 @@ def page(browser, site):
     site.repair()
     assert site.http.post("/api/v1/faults/acknowledge", json={"by": "Earlier shift"}).status_code == 200
     browser.resize()
-    browser.visit(f"{site.url}/#token={TOKEN}")
+    if browser.driver.current_url.startswith(f"{site.url}/") and browser.all("#viewport svg"):
+        browser.run("location.hash = arguments[0]", f"token={TOKEN}")  # Loading it again takes long.
+        browser.see("#faults", "No fault is active")
+        browser.see("#detail-title", "Overview")
+        browser.errors()
+    else:
+        browser.visit(f"{site.url}/#token={TOKEN}")
     browser.see("#link", "LIVE")
     return browser
 
@@ -96,6 +102,10 @@ def test_a_trip_shows_its_dead_section_and_the_way_to_feed_it(page, site):
     wait_until(lambda: page.look("PDU1-2") == {"dead"}, "the bar to go dead")
     assert "tripped" in page.look("MBSU1-3.RBI2")
     assert site.http.get("/api/v1/state").json()["operating"]["state"] == "restorative"
+
+    page.follow("MBSU2-3.RBI4", "#detail .steps")
+    page.see("#detail-title", "MBSU2-3.RBI4")
+    page.driver.back()
 
     page.press("Shelve")
     sign(page, "Flight")
@@ -288,6 +298,7 @@ def test_the_spacecraft_is_whole_and_readable_at_1440_by_900(page):
     assert scale >= 0.95
     page.one("#zoom-in").click()
     assert page.run("return document.querySelector('#viewport svg').getScreenCTM().a") > 1.2 * scale
+    page.driver.refresh()  # The next test needs a view that nobody has moved.
 
 
 def test_a_small_screen_keeps_the_text_readable_and_a_phone_has_the_faults_first(page):
@@ -298,6 +309,12 @@ def test_a_small_screen_keeps_the_text_readable_and_a_phone_has_the_faults_first
     faults, diagram, panel = (page.one(each).rect["y"] for each in ("#faults", "#viewport", "#detail"))
     assert faults < diagram < panel
     assert page.run("return document.documentElement.scrollWidth") <= 390
+    heights = "return [...document.querySelectorAll('button')].map(each => each.offsetHeight).filter(Boolean)"
+    assert min(page.run(heights)) >= 44
+    page.run("scrollTo(0, 1e4)")
+    box = "return document.querySelector(arguments[0]).getBoundingClientRect()"
+    assert page.run("return scrollY") > 300
+    assert all(0 <= page.run(box, each)["top"] < 100 for each in ("#state", "#link"))
 
 
 def test_services_and_monitors_are_shown(page):

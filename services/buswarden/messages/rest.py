@@ -4,7 +4,7 @@ from typing import Any
 
 from typing_extensions import TypedDict
 
-from buswarden.messages.operators import FaultList, SiteEvent
+from buswarden.messages.operators import PastFault, SiteEvent
 from buswarden.messages.state import Estimate
 
 
@@ -23,7 +23,8 @@ class EventPage(TypedDict):
     """Pass it as `after` (`before`, when newest first) for the next page. Null on the last."""
 
 
-class FaultPage(FaultList):
+class FaultPage(TypedDict):
+    faults: list[PastFault]
     next: int | None
     """Pass it as `before` for the next page. Null on the last."""
 
@@ -85,14 +86,19 @@ class Condition(TypedDict):
     detail: str
 
 
-class Dropped(TypedDict):
-    count: int
+class DropExample(TypedDict):
     latest: str
     """The unit or input, and the channel if it was one value."""
     topic: str
     payload: str
     """A piece of it."""
     expected: str
+
+
+class Dropped(DropExample):
+    count: int
+    others: list[DropExample]
+    """The latest from each of up to nine other places."""
 
 
 class Health(TypedDict):
@@ -113,6 +119,8 @@ class Health(TypedDict):
     probe: bool
     plant: bool
     """Whether a simulated plant is online."""
+    played: bool
+    """Whether a recording has been played to its end."""
     services: dict[str, dict[str, Any]]
     drops: dict[str, Dropped]
 

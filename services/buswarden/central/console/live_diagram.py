@@ -2,27 +2,25 @@
 
 import hashlib
 import threading
-import time
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, get_args
 
+from buswarden.central.history.past_faults import cleared_unseen
 from buswarden.central.site import Site
 from buswarden.central.trends.archive import trended_channels
-from buswarden.central.unseen_faults import cleared_unseen, listed
 from buswarden.central.views import Views
 from buswarden.commissioning.analysis.analyse import operating_point, predictions
 from buswarden.console.diagram import Diagram
 from buswarden.console.headline import headline
 from buswarden.console.markup import serialise
 from buswarden.console.symbols import legend
-from buswarden.console.words import STARTUP
+from buswarden.console.words import STARTUP, STATES
 from buswarden.messages.events import FaultKind
 from buswarden.messages.operators import SiteFault
 from buswarden.transport.link import encode
 
 _MOST_CLEARED_LISTED = 100
-# Old faults are removed from the history without an event.
-_SECONDS_BETWEEN_LOOKS = 60
 
 
 class LiveDiagram:
@@ -49,7 +47,7 @@ class LiveDiagram:
         self._lock, self._analysing = threading.Lock(), threading.Lock()
         self._blind_spots: bytes | None = None
         self._painted: tuple[tuple[int, int], bytes] | None = None
-        self._cleared: tuple[tuple[int, float], list[SiteFault]] | None = None
+        self._cleared: tuple[int, list[SiteFault]] | None = None
 
     def blind_spots_json(self) -> bytes:
         """What `analyse` cannot see with every switch in its normal position, by kind and reason."""
@@ -73,18 +71,28 @@ class LiveDiagram:
 
     def _paint(self) -> bytes:
         seq, views, faults = self._site.seq, self._site.views, self._site.faults
-        cleared = listed(faults, self._cleared_unseen())[len(faults) :]
-        return encode(self.picture(views, faults, cleared, seq))
+        if self._cleared is None or self._cleared[0] != seq:
+            # Critical ones first, so that a long list never hides them.
+            found = cleared_unseen(self._site.journal, faults)
+            self._cleared = seq, sorted(found, key=lambda fault: fault["severity"] != "critical")
+        unheard = self._site.supervision.intake.overdue()
+        return encode(self.picture(views, faults, self._cleared[1], seq, unheard))
 
     def picture(
-        self, views: Views, faults: list[SiteFault], cleared: list[SiteFault], seq: int
+        self,
+        views: Views,
+        faults: list[SiteFault],
+        cleared: list[SiteFault],
+        seq: int,
+        unheard: Sequence[str] = (),
     ) -> dict[str, Any]:
         return {
             "edition": self._edition,
             "paint": self.diagram.paint(views.state, faults),
             "marks": serialise(self.diagram.marks(faults)),
             "operating": views.operating,
-            "headline": headline(views.operating, views.state["coverage"], faults, cleared),
+            "headline": headline(views.operating, views.state["coverage"], faults, cleared, unheard),
+            "meaning": STATES.get(views.operating["state"]),
             "startup": [STARTUP[views.state["startup"]["status"]], *views.state["startup"]["findings"]],
             "coverage": views.state["coverage"],
             "meters": views.state["meters"],
@@ -95,14 +103,6 @@ class LiveDiagram:
             "more_cleared": len(cleared[_MOST_CLEARED_LISTED:]),
             "seq": seq,
         }
-
-    def _cleared_unseen(self) -> list[SiteFault]:
-        """Critical ones first, so that a long list never hides them."""
-        key = self._site.seq, time.monotonic() // _SECONDS_BETWEEN_LOOKS
-        if self._cleared is None or self._cleared[0] != key:
-            found = cleared_unseen(self._site.database)
-            self._cleared = key, sorted(found, key=lambda fault: fault["severity"] != "critical")
-        return self._cleared[1]
 
 
 def _brief(fault: SiteFault) -> dict[str, Any]:
