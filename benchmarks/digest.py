@@ -1,4 +1,4 @@
-"""A digest of the events of fixed, seeded scenarios: priors must leave it unchanged.
+"""A digest of the events of fixed, seeded scenarios: tuning must leave it unchanged.
 
     python benchmarks/digest.py [--events FILE]
 

@@ -50,7 +50,7 @@ def parse() -> argparse.Namespace:
         description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help="all of them, if none is named")
-    parser.add_argument("--quick", action="store_true", help="fewer frames and trials, for priors")
+    parser.add_argument("--quick", action="store_true", help="fewer frames and trials, for tuning")
     parser.add_argument("--sizes", type=int, nargs="+", default=Options.sizes, help="units in the grids")
     parser.add_argument("--json", type=Path, metavar="FILE", help="write the figures")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw healthy, dense and footprint")

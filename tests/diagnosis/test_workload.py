@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from buswarden.diagnosis.isolation import bank, follow_up, review, workload
+from buswarden.diagnosis.hypotheses import bank, follow_up, review, workload
 from support.diagnosis import settled, system, wire
 
 FEEDERS = range(7)

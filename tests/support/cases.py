@@ -26,6 +26,8 @@ class ExpectedFault(BaseModel, extra="forbid"):
     by: float = math.inf
     until: float | None = None  # Stands from `by` to this.
     cleared_by: float | None = None
+    lasts: bool = False  # Is active at the end.
+    as_good: list[dict[str, str]] = Field([], alias="or")  # Other kinds and locations.
     exact: bool = False  # Has this very kind, at `by` and up to `until`.
     outright: bool = False  # Vetted once, and under this kind and location.
     size: float | None = None
@@ -38,7 +40,11 @@ class ExpectedFault(BaseModel, extra="forbid"):
 
     def leads(self, event):
         fault = event["fault"]
-        return (_family(fault["kind"]), fault["location"]) == (_family(self.kind), self.location)
+        answers = [
+            (self.kind, self.location),
+            *((other["kind"], other["location"]) for other in self.as_good),
+        ]
+        return any((_family(fault["kind"]), fault["location"]) == (_family(kind), at) for kind, at in answers)
 
 
 class Expected(BaseModel, extra="forbid"):
@@ -47,6 +53,8 @@ class Expected(BaseModel, extra="forbid"):
     calibrate: str | None = None  # A recording to calibrate from first.
     faults: list[ExpectedFault]
     tolerated: list[str] = []  # Kinds that may be vetted too. Any other vetted fault is false.
+    never: list[str] = []  # Kinds that must not lead at any moment.
+    flags: list[str] = []  # For `replay`.
     frames: int | None = None
     most_events: float = math.inf  # Vetted, revised and cleared ones.
     most_vetted: float = math.inf
@@ -58,7 +66,7 @@ def read_expected(folder):
 
 def check_case(folder, scratch):
     expected = read_expected(folder)
-    command = _prepare(folder, expected, scratch)
+    command = [*_prepare(folder, expected, scratch), *expected.flags]
     judge(expected, [json.loads(line) for line in buswarden(*command, "--json").splitlines()])
     if expected.frames is not None:
         assert _count_frames(command, scratch) == expected.frames
@@ -76,6 +84,7 @@ def judge(expected, events):
         _judge_life(fault, lives.pop(names[0]), f"{fault.kind} at {fault.location}\n{story}")
     false = {event["fault"]["kind"] for life in lives.values() for event in life} - set(expected.tolerated)
     assert not false, f"false: {sorted(false)}\n{story}"
+    assert not {event["fault"]["kind"] for event in told} & set(expected.never), f"misnamed\n{story}"
     assert len(told) <= expected.most_events, f"too many events\n{story}"
     assert sum(e["event"] == "vetted" for e in told) <= expected.most_vetted, f"vetted too often\n{story}"
 
@@ -93,6 +102,7 @@ def _judge_life(fault, life, story):
             assert event["event"] != "cleared", f"cleared early: {story}"
             assert fault.leads(event), f"lost its lead: {story}"
             assert not fault.exact or event["fault"]["kind"] == fault.kind, f"renamed: {story}"
+    assert not fault.lasts or life[-1]["event"] != "cleared", f"did not last: {story}"
     if fault.cleared_by is not None:
         assert life[-1]["event"] == "cleared", f"not cleared: {story}"
         assert life[-1]["time"] <= fault.cleared_by, f"cleared late: {story}"

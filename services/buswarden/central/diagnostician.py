@@ -135,7 +135,7 @@ class Diagnostician:
                 snapshot.pop("baseline", None)
                 self._save({"engine": json.dumps(snapshot)})
             else:
-                self._save({"baseline": json.dumps(snapshot | {"priors": self._tuning}), "engine": "{}"})
+                self._save({"baseline": json.dumps(snapshot | {"tuning": self._tuning}), "engine": "{}"})
                 self.baseline_size = len(self._saved["baseline"])
 
     def retune(self, topology: Topology) -> None:
@@ -166,7 +166,7 @@ class Diagnostician:
         try:
             if snapshot := json.loads(self._saved["baseline"]) | json.loads(self._saved["engine"]):
                 # Against another calibration's baseline, every corrected sensor would seem to jump.
-                if snapshot.pop("priors", None) != self._tuning:
+                if snapshot.pop("tuning", None) != self._tuning:
                     snapshot.pop("baseline", None)
                 self.engine.restore(snapshot)
         except Exception as error:

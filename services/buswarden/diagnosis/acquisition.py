@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from buswarden.diagnosis import priors
-from buswarden.diagnosis.detection.clipping import Clipping
-from buswarden.diagnosis.detection.repeats import Repeat, RepeatTest
-from buswarden.diagnosis.detection.signs import Signs
-from buswarden.diagnosis.detection.zeros import ZeroTest
 from buswarden.diagnosis.estimation.excerpt import past_of_relations, spread_of_relations
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import data_link
 from buswarden.diagnosis.findings import Assessment, Habit, OpenFaults
-from buswarden.diagnosis.telemetry.copies import Copies
-from buswarden.diagnosis.telemetry.links import Links
-from buswarden.diagnosis.telemetry.sampling import Sampled, Sampling
-from buswarden.diagnosis.telemetry.scaling import Scaling
-from buswarden.diagnosis.telemetry.signals import Signals
+from buswarden.diagnosis.meters.copies import Copies
+from buswarden.diagnosis.meters.links import Links
+from buswarden.diagnosis.meters.sampling import Sampled, Sampling
+from buswarden.diagnosis.meters.scaling import Scaling
+from buswarden.diagnosis.meters.signals import Signals
+from buswarden.diagnosis.rules.clipping import Clipping
+from buswarden.diagnosis.rules.repeats import Repeat, RepeatTest
+from buswarden.diagnosis.rules.signs import Signs
+from buswarden.diagnosis.rules.zeros import ZeroTest
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.arrays import Flags, Floats, group_quantiles
 from buswarden.network.network import Network

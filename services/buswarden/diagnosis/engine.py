@@ -8,14 +8,6 @@ import numpy as np
 
 from buswarden.diagnosis import priors, saved_state, state
 from buswarden.diagnosis.acquisition import Acquisition
-from buswarden.diagnosis.detection.agreement import (
-    STARTUP_SAMPLES,
-    check_startup,
-    learn_accuracy,
-    startup_as_of_now,
-)
-from buswarden.diagnosis.detection.coverage import LATELY_SAMPLES, checked_lately
-from buswarden.diagnosis.detection.repeats import Repeat
 from buswarden.diagnosis.estimation.configuration import Configuration, Premises
 from buswarden.diagnosis.estimation.estimator import Estimator
 from buswarden.diagnosis.estimation.modes import ModeInference
@@ -26,14 +18,22 @@ from buswarden.diagnosis.faults import FAULT_TYPES, battery_collapse, battery_me
 from buswarden.diagnosis.faults.base import Check
 from buswarden.diagnosis.faults.cells import CellCheck
 from buswarden.diagnosis.health.monitor import HealthMonitor
-from buswarden.diagnosis.isolation import follow_up
-from buswarden.diagnosis.isolation.alarms import AlarmCheck
-from buswarden.diagnosis.isolation.bank import Bank, Isolated, rows_in
-from buswarden.diagnosis.isolation.disputes import Disputes
-from buswarden.diagnosis.isolation.gauges import GaugeCheck
-from buswarden.diagnosis.isolation.trips import Trips
-from buswarden.diagnosis.isolation.workload import Workload
-from buswarden.diagnosis.telemetry.sampling import Sampled
+from buswarden.diagnosis.hypotheses import follow_up
+from buswarden.diagnosis.hypotheses.alarms import AlarmCheck
+from buswarden.diagnosis.hypotheses.bank import Bank, Isolated, rows_in
+from buswarden.diagnosis.hypotheses.disputes import Disputes
+from buswarden.diagnosis.hypotheses.gauges import GaugeCheck
+from buswarden.diagnosis.hypotheses.trips import Trips
+from buswarden.diagnosis.hypotheses.workload import Workload
+from buswarden.diagnosis.meters.sampling import Sampled
+from buswarden.diagnosis.rules.agreement import (
+    STARTUP_SAMPLES,
+    check_startup,
+    learn_accuracy,
+    startup_as_of_now,
+)
+from buswarden.diagnosis.rules.coverage import LATELY_SAMPLES, checked_lately
+from buswarden.diagnosis.rules.repeats import Repeat
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.diagnosis.tracking.tracker import Tracker
 from buswarden.equipment import network_of
@@ -110,7 +110,7 @@ class Engine:
         else:
             config = last.config
         accuracy = last.accuracy if last else self.network.declared
-        if config.has_questions:
+        if config.has_unknown_switches:
             known = config.relations.state(self._scanner.values(sampled)), config.relations.sigmas(accuracy)
             if not np.array_equal(
                 inferred := self._inference.positions(config, *known), config.premises.inferred

@@ -9,7 +9,7 @@ import numpy as np
 
 from buswarden.commissioning.calibration.range_ends import Extremes
 from buswarden.diagnosis.engine import Engine
-from buswarden.diagnosis.telemetry.sampling import Sampled
+from buswarden.diagnosis.meters.sampling import Sampled
 from buswarden.network.arrays import Flags, Floats, Ints
 from buswarden.topology import Topology
 from buswarden.topology.calibration import Calibration, apply

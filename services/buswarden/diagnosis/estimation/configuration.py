@@ -55,7 +55,7 @@ class Configuration:
         self.in_question = premises.unseen.copy()
         """The switches whose signals do not tell where they are."""
         self.in_question[list(premises.stuck)] = True
-        self.has_questions = bool(self.in_question.any())
+        self.has_unknown_switches = bool(self.in_question.any())
         positions = np.where(self.in_question, premises.inferred, premises.positions)
         circuit, believed = network.circuit, premises.positions.copy()
         self.ways, modes = self._follow_valves(circuit, positions, believed)
@@ -109,7 +109,7 @@ class Configuration:
             self.since[network.bounds_resting_on(earlier.relations, dropped)] = scan + 1
             recorrected = set(premises.corrections).symmetric_difference(earlier.premises.corrections)
             self.since[[correction.row for correction in recorrected]] = scan + 1
-        self.leans_on_curves = bool((relations.pivot & rows.curved).any())
+        self.rests_on_curved_rows = bool((relations.pivot & rows.curved).any())
 
     def _follow_valves(self, circuit: Circuit, positions: Ints, believed: Ints) -> tuple[Ints, Ints]:
         """Their ways and modes. A switch that blocks is put down as open in `positions`."""

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from buswarden.diagnosis.estimation.configuration import Configuration
-from buswarden.diagnosis.telemetry.sampling import Sampled
+from buswarden.diagnosis.meters.sampling import Sampled
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.accuracy import RowAccuracy
 from buswarden.network.arrays import Flags, Floats

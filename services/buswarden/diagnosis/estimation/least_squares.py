@@ -12,7 +12,7 @@ from buswarden.network.relations import Relations
 
 _LARGEST_EXACT, _DRAWS, _DRAWS_AT_ONCE = 2_000_000, 48, 4
 # A reading whose variance is so many times too large has no say.
-_DISBELIEF = 1e8
+_ABSENT_VARIANCE_RATIO = 1e8
 
 
 class LeastSquares:
@@ -45,7 +45,7 @@ class LeastSquares:
         if self._factor is None:
             return values
         doubt, values = np.ones(len(values)), values.copy()
-        doubt[absent] = _DISBELIEF
+        doubt[absent] = _ABSENT_VARIANCE_RATIO
         weighted = (diags_array(doubt) @ self._weighted).tocsr()
         pull = _factored(self._parity @ weighted).solve(product(self._parity, values))
         values[absent] -= product(weighted, pull)[absent]

@@ -6,8 +6,8 @@ import numpy as np
 
 from buswarden.diagnosis.estimation.configuration import Configuration, Premises
 from buswarden.diagnosis.estimation.scan import Scanner
-from buswarden.diagnosis.telemetry.sampling import Sampling
-from buswarden.diagnosis.telemetry.signals import Signals
+from buswarden.diagnosis.meters.sampling import Sampling
+from buswarden.diagnosis.meters.signals import Signals
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.arrays import Ints
 from buswarden.network.circuit import Form, Mode

@@ -11,8 +11,8 @@ from buswarden.diagnosis.estimation.discharge import Discharge
 from buswarden.diagnosis.estimation.experience import Experience
 from buswarden.diagnosis.estimation.history import History
 from buswarden.diagnosis.estimation.slow.states import SlowStates
-from buswarden.diagnosis.telemetry.sampling import Sampled
-from buswarden.diagnosis.telemetry.signals import Signals, SwitchReport
+from buswarden.diagnosis.meters.sampling import Sampled
+from buswarden.diagnosis.meters.signals import Signals, SwitchReport
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.accuracy import RowAccuracy
 from buswarden.network.arrays import Flags, Floats, Ints, median_of_three, product
@@ -149,9 +149,9 @@ class Scanner:
     ) -> Scan:
         network, rows, values = self._network, self._network.rows, self.values(sampled)
         slack = np.zeros(len(rows))
-        if config.leans_on_curves:
+        if config.rests_on_curved_rows:
             values[rows.curved & np.isnan(values)] = 0.0
-        for _ in range(_CHORD_STEPS if config.leans_on_curves else 1):
+        for _ in range(_CHORD_STEPS if config.rests_on_curved_rows else 1):
             state = config.relations.state(values)
             now = _conditions(sampled.clock, state, values, config, accuracy)
             for law in self._rated:

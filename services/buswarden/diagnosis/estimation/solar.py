@@ -9,7 +9,7 @@ import numpy as np
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.estimation.slow.panel import Panel, PanelReading, Reference, Shortfall
 from buswarden.diagnosis.estimation.slow.terminals import Terminals
-from buswarden.diagnosis.estimation.storage import Appetite, Storage
+from buswarden.diagnosis.estimation.storage import Acceptance, Storage
 from buswarden.equipment.source import FULL_SUN, light_gauge
 from buswarden.network.arrays import indices, product, sparse_from_dicts
 from buswarden.network.network import Network
@@ -69,11 +69,11 @@ class SolarWatch:
         self._told = bool(known or self._gauged or (giving.any() and not held.all()))
         if not self._told:
             return False
-        appetites = self._storage.appetites(scan)
+        acceptances = self._storage.acceptances(scan)
         table = list(zip(volts.tolist(), amperes.tolist(), self._least.tolist(), held.tolist(), strict=True))
         for group in self._groups.values():
             seen = [
-                (it, _reading(it, *table[it.at], appetites.get(scan.circuit.system[it.nodes[0]])))
+                (it, _reading(it, *table[it.at], acceptances.get(scan.circuit.system[it.nodes[0]])))
                 for it in group
                 if not isnan(sum(table[it.at])) and _is_in_service(scan, it)
             ]
@@ -91,17 +91,17 @@ def _is_in_service(scan: Scan, member: _Member) -> bool:
 
 
 def _reading(
-    member: _Member, volts: float, amperes: float, least: float, held: bool, appetite: Appetite | None
+    member: _Member, volts: float, amperes: float, least: float, held: bool, acceptance: Acceptance | None
 ) -> PanelReading:
     unit, past = member.panel.unit, member.panel.past
     usual = past.volts or abs(unit.voltage or volts)
     if unit.voltage and unit.droop:
         curtailed, surely = held, True
-    elif appetite is None:
+    elif acceptance is None:
         follows_load = len(member.nodes) > 1 and volts >= _HELD_SHARE * abs(unit.voltage or 0.0)
         curtailed, surely = volts > _RAISED_SHARE * usual, not follows_load
     else:
-        curtailed, surely = appetite is Appetite.SATED, appetite is Appetite.HUNGRY
+        curtailed, surely = acceptance is Acceptance.FULL, acceptance is Acceptance.BULK
     return PanelReading(volts, volts * amperes, least * max(volts, usual, 1e-9), curtailed, surely)
 
 

@@ -14,11 +14,11 @@ _FLOAT_VOLTS_SHARE, _FLOAT_AMPERES_SHARE = 0.93, 0.3
 _ROOM_SHARE = 0.85
 
 
-class Appetite(IntEnum):
-    SATED = 0
-    TAKING = 1
+class Acceptance(IntEnum):
+    FULL = 0
+    TAPERING = 1
     """As much as ever, but at its highest voltage yet."""
-    HUNGRY = 2
+    BULK = 2
 
 
 class Storage:
@@ -28,9 +28,9 @@ class Storage:
         self._seen: dict[str, tuple[float, float, float]] = {}
         """Its smoothed voltage, the highest of that, and the most that it has taken."""
 
-    def appetites(self, scan: Scan) -> dict[int, Appetite]:
-        """By system: that of its hungriest battery. Absent where none is metered."""
-        found, charges = dict[int, Appetite](), {it.unit.id: it.charge() for it in scan.slow.batteries}
+    def acceptances(self, scan: Scan) -> dict[int, Acceptance]:
+        """By system: that of the battery that would take most. Absent where none is metered."""
+        found, charges = dict[int, Acceptance](), {it.unit.id: it.charge() for it in scan.slow.batteries}
         for unit, meters in self._terminals.items():
             volts, *currents = scan.state[meters.variables].tolist()
             if isnan(volts + (taken := -sum(currents))):
@@ -44,11 +44,11 @@ class Storage:
             if taken < -idle or (
                 taken > idle and charge and charge[0] + 2 * charge[1] < _ROOM_SHARE and not at_limit
             ):
-                appetite = Appetite.HUNGRY
+                acceptance = Acceptance.BULK
             elif taken < idle or floating or (at_limit and taken < _LIMIT_AMPERES_SHARE * most):
-                appetite = Appetite.SATED
+                acceptance = Acceptance.FULL
             else:
-                appetite = Appetite.TAKING if at_limit else Appetite.HUNGRY
+                acceptance = Acceptance.TAPERING if at_limit else Acceptance.BULK
             system = int(scan.circuit.system[meters.variables[0]])
-            found[system] = max(found.get(system, appetite), appetite)
+            found[system] = max(found.get(system, acceptance), acceptance)
         return found

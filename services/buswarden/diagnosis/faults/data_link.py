@@ -14,7 +14,7 @@ from buswarden.diagnosis.findings import (
     Patience,
     observed,
 )
-from buswarden.diagnosis.telemetry.links import Outage
+from buswarden.diagnosis.meters.links import Outage
 
 _CHECK, INVALID = "link", "invalid"
 

@@ -5,11 +5,11 @@ from math import isnan
 import numpy as np
 
 from buswarden.diagnosis import priors
-from buswarden.diagnosis.detection.repeats import Repeat
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.findings import Explanation, Finding, figure, observed
 from buswarden.diagnosis.health.row_error import RowError
 from buswarden.diagnosis.health.surprise import Onset
+from buswarden.diagnosis.rules.repeats import Repeat
 from buswarden.messages.events import FaultKind
 from buswarden.topology.channels import SYMBOLS
 

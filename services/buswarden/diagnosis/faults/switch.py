@@ -7,7 +7,6 @@ from math import hypot, isnan, log1p
 import numpy as np
 
 from buswarden.diagnosis import priors
-from buswarden.diagnosis.detection.position import BY_RATINGS_ODDS, closed_odds
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults.base import IDLE, NOT_LIVE, FaultSignature, FaultType
@@ -16,6 +15,7 @@ from buswarden.diagnosis.faults.watch import Watch, is_gone
 from buswarden.diagnosis.findings import Explanation, figure
 from buswarden.diagnosis.health.row_error import RowError
 from buswarden.diagnosis.health.surprise import Onset
+from buswarden.diagnosis.rules.position import BY_RATINGS_ODDS, closed_odds
 from buswarden.equipment.battery import protects_itself
 from buswarden.network.arrays import median
 from buswarden.network.circuit import LIVE, Circuit, Position, Terminal

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.findings import Explanation
-from buswarden.diagnosis.telemetry.signals import UNKNOWN, Signals
+from buswarden.diagnosis.meters.signals import UNKNOWN, Signals
 from buswarden.messages.events import Step
 from buswarden.network.arrays import Flags, Ints
 from buswarden.network.circuit import Position

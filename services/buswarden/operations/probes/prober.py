@@ -11,7 +11,7 @@ from buswarden.diagnosis.engine import Engine
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults.leak import Leak
 from buswarden.diagnosis.findings import Explanation, OpenFault, ranked
-from buswarden.diagnosis.isolation import follow_up
+from buswarden.diagnosis.hypotheses import follow_up
 from buswarden.messages.events import Fault
 from buswarden.messages.wire import Command
 from buswarden.network.arrays import Floats
