@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import Any
 
 from buswarden.messages.events import Event, Fault
-from buswarden.messages.state import Estimate, SystemState
+from buswarden.messages.state import Estimate, SystemState, Wear
 from buswarden.operations.probes.engine import ProbingEngine
 from buswarden.recordings.frames import Recording
 from buswarden.recordings.held_columns import HeldColumns
@@ -51,6 +51,10 @@ class Supervisor:
     def estimates(self) -> dict[str, Estimate]:
         """Every channel's best value, with its sigma and quality."""
         return self._engine.estimates()
+
+    def wear(self) -> list[Wear]:
+        """The estimates that tell of wear, worst first."""
+        return self._engine.wear()
 
     def state(self) -> SystemState:
         """Switch positions, flows, islands, the start-up check, and what cannot be checked."""

@@ -4,7 +4,6 @@ import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from hashlib import sha256
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -130,13 +129,8 @@ class Diagnostician:
     def save_baseline(self) -> None:
         """What has been learnt is large, so it is not saved with every event."""
         with self.surviving():
-            snapshot = self.engine.snapshot()
-            if snapshot.get("baseline") is None:  # Too few frames yet: an earlier run's is still the best.
-                snapshot.pop("baseline", None)
-                self._save({"engine": json.dumps(snapshot)})
-            else:
-                self._save({"baseline": json.dumps(snapshot | {"tuning": self._tuning}), "engine": "{}"})
-                self.baseline_size = len(self._saved["baseline"])
+            self._save({"baseline": json.dumps(self.engine.snapshot()), "engine": "{}"})
+            self.baseline_size = len(self._saved["baseline"])
 
     def retune(self, topology: Topology) -> None:
         """Go on with the same system under another calibration. Faults keep their ids."""
@@ -161,13 +155,9 @@ class Diagnostician:
     def _rebuild(self) -> None:
         self.engine = ProbingEngine(self._topology, probe=self._probe)
         self.baseline_size = 0
-        self._tuning = sha256(repr([(c.scale, c.zero) for c in self._topology.channels]).encode()).hexdigest()
         snapshot: dict[str, Any] = {}
         try:
             if snapshot := json.loads(self._saved["baseline"]) | json.loads(self._saved["engine"]):
-                # Against another calibration's baseline, every corrected sensor would seem to jump.
-                if snapshot.pop("tuning", None) != self._tuning:
-                    snapshot.pop("baseline", None)
                 self.engine.restore(snapshot)
         except Exception as error:
             log.warning("the saved diagnosis does not fit; starting afresh", extra={"cause": str(error)})

@@ -107,6 +107,19 @@ class Acquisition:
             sign = self._signs.sign[sensor]
             self._clipping.learn(sensor, reading * sign, (habit == "high") == (sign > 0))
 
+    def memory(self) -> dict[str, np.ndarray]:
+        """What has been learnt of the meters: the learners' own tables, whose last axis is the sensors."""
+        return (
+            self._habits.memory()
+            | self._clipping.memory()
+            | {"unsigned": self._signs.unsigned, "turns": self._copies.turns}
+        )
+
+    def resume(self) -> None:
+        """After its memory has been filled."""
+        self._habits.resume()
+        self._signs.any_unsigned = bool(self._signs.unsigned.any())
+
     def learnt(self) -> dict[str, dict[str, Any]]:
         """By channel: the fields that say how it has been seen to report, beyond those declared."""
         # Frames in which nobody reports are not scans.

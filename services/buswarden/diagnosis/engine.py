@@ -36,10 +36,11 @@ from buswarden.diagnosis.rules.coverage import LATELY_SAMPLES, checked_lately
 from buswarden.diagnosis.rules.repeats import Repeat
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.diagnosis.tracking.tracker import Tracker
+from buswarden.diagnosis.wear import WearRecord
 from buswarden.equipment import network_of
 from buswarden.errors import InputError
 from buswarden.messages.events import Event, Fault, Probe
-from buswarden.messages.state import Estimate, Startup, SystemState
+from buswarden.messages.state import Estimate, Startup, SystemState, Wear
 from buswarden.messages.wire import Alarm
 from buswarden.network.accuracy import RowAccuracy
 from buswarden.network.arrays import Flags, Floats, Ints
@@ -59,7 +60,7 @@ class Engine:
         self._signals, self.estimator = self.acquisition.signals, Estimator(circuit)
         self._scanner, self._inference = Scanner(network, timebase), SwitchInference(circuit)
         self._mode_inference, self._modes = ModeInference(circuit), np.full(len(circuit.valves), Mode.UNSURE)
-        self._slow = SlowEstimator(network, timebase)
+        self._slow, self._wear = SlowEstimator(network, timebase), WearRecord()
         self.workload = Workload(len(network.rows))
         self._bank, self._follow_ups = Bank(self.workload), follow_up.FollowUps(self.workload)
         self._trips, self._disputes = Trips(circuit), Disputes()
@@ -159,6 +160,8 @@ class Engine:
             STARTUP_SAMPLES
         ):
             self._startup = check_startup(scan, faults)
+        if (scan.number + 1) % self.timebase.scans_for(priors.BLOCK_SAMPLES) == 0:
+            self._wear.observe(scan, self._follow_ups.deviations(scan, self._health.deviations(scan)))
         self.estimator.update(scan)
         return scan
 
@@ -282,7 +285,11 @@ class Engine:
         for at in self._cells_checked(self.scan) if self.scan else ():
             if (estimate := channels[self.topology.channels[at].name])["quality"] == "unchecked":
                 estimate["quality"] = "good"
-        return state.battery_estimates(self.topology, self._slow.states) | channels
+        return self._wear.estimates() | state.battery_estimates(self.topology, self._slow.states) | channels
+
+    def wear(self) -> list[Wear]:
+        """Worst first."""
+        return self._wear.table()
 
     def estimate_values(self) -> Floats:
         """In the order of `topology.channels`; NaN where there is none."""
@@ -337,13 +344,18 @@ class Engine:
             "trips": self._trips.snapshot(),
             "slow": self._slow.states.save(),
         }
-        return saved | {"experience": self._scanner.experience.save()} if baseline else saved
+        if baseline:
+            saved["experience"] = self._scanner.experience.save(self.acquisition.memory())
+            saved["wear"] = self._wear.save()
+        return saved
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """On a fresh engine. Active faults come back with their ids and are not announced."""
         snapshot = saved_state.upgraded(snapshot, self.network.rows)
         if snapshot.get("experience"):
-            self._scanner.experience.load(snapshot["experience"])
+            self._scanner.experience.load(snapshot["experience"], self.acquisition.memory())
+            self.acquisition.resume()
+            self._wear.load(snapshot["wear"], {*self.topology.unit_by_id, *self.network.circuit.line_named})
         if snapshot.get("slow"):
             self._slow.states.load(snapshot["slow"])
         self._tracker.restore(snapshot["ledger"])

@@ -38,6 +38,8 @@ BETTER_SHARE, DETERMINED_SHARE = 0.7, 0.25
 """A reference is taken again when its sigma has shrunk to the first, until it is the second of its bound."""
 SPREAD_SIGMAS = 2.5
 """How far the slow states, or a sample that counts in full, may be from what has been learnt."""
+PER_DEGREE_SHARE = 0.02
+"""One sigma of how much a part's figure follows its temperature."""
 NOISIER_RATIO = 1.2
 """A system's noise is taken as declared until it is clearly this many times more."""
 

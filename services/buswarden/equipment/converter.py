@@ -154,6 +154,14 @@ class PowerBalance(UnitLaw):
         return {node_in: float(taken / nominal[node_in]), node_out: float(-taken / nominal[node_out])}
 
 
+def efficiency_at(unit: Unit, taken: float) -> float:
+    """As declared, when it takes so many watts."""
+    given = taken
+    for _ in range(_LOSS_STEPS):
+        given *= taken / _intake(unit, given)
+    return given / taken
+
+
 def _marginal_intake(unit: Unit) -> float:
     """Watts taken for each further watt given."""
     if curve := unit.losses:

@@ -20,6 +20,21 @@ class Estimate(TypedDict):
     quality: Quality
 
 
+class Wear(TypedDict):
+    """An estimate that moves slowly. The last three are None while the data do not support them."""
+
+    estimate: str
+    value: float
+    sigma: float
+    reference: float
+    """Its value when first well determined."""
+    rate: float | None
+    """Per second."""
+    limit: float | None
+    time_to_limit: float | None
+    """Seconds; 0 once it is there."""
+
+
 class PortState(TypedDict):
     position: Position | None
     """As diagnosis believes it, which for a stuck switch is not what it reads. None when hard-wired."""

@@ -214,7 +214,7 @@ class Rows:
         item = self.items[row]
         if row < self.sensor_count:
             channel = self.channels[row]
-            figures = [channel.scale, channel.zero]
+            figures = [channel.scale, channel.zero, *(channel.range or ())]
         else:
             figures = [*sorted(item.form.values()), item.value]
         return " ".join([item.law.name, item.location, *(f"{figure:.6g}" for figure in figures)])

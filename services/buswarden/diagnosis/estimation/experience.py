@@ -6,6 +6,7 @@ offsets. The others are gains, resistances, losses and unmetered draws, each tim
 
 import zlib
 from base64 import b64decode, b64encode
+from collections.abc import Mapping
 from hashlib import blake2b
 
 import numpy as np
@@ -129,17 +130,24 @@ class Experience:
         if (key := _key(text)) != self.rows["key"][row]:
             self.rows[row] = (key, *_UNTRIED)
 
-    def save(self) -> dict[str, str]:
-        tables = {"relations": self.relations[self.relations["samples"] > 0], "rows": self.rows}
-        return {name: b64encode(zlib.compress(it.tobytes(), 1)).decode() for name, it in tables.items()}
+    def save(self, by_sensor: Mapping[str, np.ndarray]) -> dict[str, str]:
+        """With what other learners know, in tables whose last axis is the sensors."""
+        tables = {"relations": self.relations[self.relations["samples"] > 0], "rows": self.rows, **by_sensor}
+        return {name: b64encode(zlib.compress(table.tobytes(), 1)).decode() for name, table in tables.items()}
 
-    def load(self, saved: dict[str, str]) -> None:
-        self.relations = np.frombuffer(zlib.decompress(b64decode(saved["relations"])), RELATION).copy()
+    def load(self, saved: dict[str, str], by_sensor: Mapping[str, np.ndarray]) -> None:
+        """Fills those tables in place."""
+        stored = {name: zlib.decompress(b64decode(text)) for name, text in saved.items()}
+        self.relations = np.frombuffer(stored["relations"], RELATION).copy()
         self.relations["scan"], self.relations["used"] = -1, 0
         self._slots, self._free = {key: at for at, key in enumerate(self.relations["key"].tolist())}, []
-        rows = np.frombuffer(zlib.decompress(b64decode(saved["rows"])), ROW)
+        rows = np.frombuffer(stored["rows"], ROW)
         _, here, there = np.intersect1d(self.rows["key"], rows["key"], return_indices=True)
         self.rows[here] = rows[there]
+        for name, table in by_sensor.items():
+            kept, sensors = np.frombuffer(stored[name], table.dtype), here < table.shape[-1]
+            if sensors.any():
+                table[..., here[sensors]] = kept.reshape(*table.shape[:-1], -1)[..., there[sensors]]
 
     def _make_room(self, count: int) -> None:
         """Patterns of silent sensors give relations without end, so those longest unused are forgotten."""

@@ -20,6 +20,7 @@ from buswarden.network.circuit import LIVE, Circuit
 from buswarden.network.network import Network
 from buswarden.network.relations import Relations
 from buswarden.network.rows import Conditions, Rows
+from buswarden.topology.parts import Unit
 
 _CORRECTED_SHARE, _CHORD_STEPS = 0.15, 3
 
@@ -95,6 +96,13 @@ class Scan(NamedTuple):
         recent = median_of_three(np.abs(self.history.level[self.history.slots(), row]))[1:-1]
         known = self.experience.rows[row]
         return float(np.fmax.reduce(recent, initial=max(known["high"], -known["low"], 0.0)))
+
+    def temperature(self, *units: Unit) -> float:
+        """By the first of their gauges that gives one; otherwise NaN."""
+        names = (gauge.name for unit in units for gauge in unit.gauges if gauge.quantity == "temperature")
+        return next(
+            (self.sampled.samples.item(self.network.topology.channel_index[at]) for at in names), np.nan
+        )
 
     def settling(self) -> int:
         """Scans after a real change until every sample tells of it."""

@@ -111,6 +111,7 @@ def _compare(scan: Scan, seen: list[tuple[_Member, PanelReading]], seconds: floa
     levels = sorted(
         (now.watts / (it.panel.unit.power or 1.0), it.at, it.panel.unit.plane, now.curtailed)
         for it, now in givers
+        if it.panel.unit.id not in known
     )
     strong = {it.at for it, now in givers if now.watts > it.panel.past.record / 4}
     best = max((now for _, now in givers), key=lambda now: now.volts, default=None)

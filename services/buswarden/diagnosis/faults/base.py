@@ -1,9 +1,9 @@
 """What a kind of fault has to say for itself. The defaults suit one that breaks a law by a steady amount."""
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from math import isnan
-from typing import ClassVar, Protocol
+from math import isnan, nan
+from typing import ClassVar, NamedTuple, Protocol
 
 from buswarden.diagnosis.estimation.configuration import Correction
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
@@ -11,6 +11,7 @@ from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults.disturbance import Course, Disturbance
 from buswarden.diagnosis.faults.watch import Watch
 from buswarden.diagnosis.findings import Assessment, Explanation, OpenFaults
+from buswarden.diagnosis.health.expectation import Deviation
 from buswarden.diagnosis.health.surprise import Onset
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.messages.events import Evidence, FaultKind
@@ -48,6 +49,15 @@ class FaultSignature:
     """A check finds it unless it has an excuse, with no help from the relations."""
 
 
+class WearReading(NamedTuple):
+    name: str
+    belief: tuple[float, float]
+    """Its value, and the sigma of that."""
+    reference: float
+    limit: float | None
+    temperature: float = nan
+
+
 class FaultType:
     """Weights are logs of odds against a sensor fault that left no trace of its own onset."""
 
@@ -70,6 +80,10 @@ class FaultType:
 
     def signatures(self, point: OperatingPoint) -> Iterable[FaultSignature]:
         """Everywhere that it could be in this system."""
+        return ()
+
+    def wear(self, scan: Scan, deviations: Mapping[int, Deviation]) -> Iterable[WearReading]:
+        """How far each part has come towards it. `deviations` has the rows that the sensors determine."""
         return ()
 
     def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:

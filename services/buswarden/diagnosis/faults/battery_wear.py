@@ -1,8 +1,7 @@
 """A battery's resistance has risen, or its capacity has fallen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from math import exp, isnan
-from statistics import median
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
@@ -10,7 +9,7 @@ from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.estimation.slow.battery import BatteryState
 from buswarden.diagnosis.estimation.slow.resistance import RECENT_SAMPLES
 from buswarden.diagnosis.faults import battery_meters
-from buswarden.diagnosis.faults.base import Check, FaultSignature, FaultType
+from buswarden.diagnosis.faults.base import Check, FaultSignature, FaultType, WearReading
 from buswarden.diagnosis.findings import (
     NOTHING,
     Assessment,
@@ -21,6 +20,7 @@ from buswarden.diagnosis.findings import (
     figure,
     observed,
 )
+from buswarden.diagnosis.health.expectation import Deviation
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.equipment.battery import is_followed, is_regulated
 from buswarden.messages.events import Evidence, FaultKind
@@ -29,7 +29,7 @@ from buswarden.network.network import Network
 _CHECK, _PATIENCE = "battery wear", Patience(vet=1, clear=1)
 _RESISTANCE: FaultKind = "battery_resistance"
 _CAPACITY: FaultKind = "battery_capacity"
-_RISEN_RATIO, _RECOVERED_RATIO = 1.6, 1.3
+_RISEN_RATIO, _RECOVERED_SHARE = 1.6, 0.8
 """To the resistance when new. Charge and current alone move it by a third."""
 _END_OF_LIFE_SHARE, _KNOWN_SHARE = 0.8, 0.1
 # For each degree colder, a cell's resistance rises and its capacity falls by up to these shares.
@@ -41,6 +41,14 @@ class BatteryWear(FaultType):
 
     def check(self, network: Network, timebase: Timebase) -> Check | None:
         return _WearCheck() if any(map(is_followed, network.topology.units)) else None
+
+    def wear(self, scan: Scan, deviations: Mapping[int, Deviation]) -> Iterator[WearReading]:
+        for battery in scan.slow.batteries:
+            unit, warmth = battery.unit, battery.past.temperature
+            if (ohms := battery.steps.estimate()) and (new := battery.ohms_when_new()):
+                yield WearReading(f"{unit.id}.RESISTANCE", ohms, new, new * _worn_ratio(battery), warmth)
+            if (first := battery.past.first_capacity) and (held := battery.capacity()):
+                yield WearReading(f"{unit.id}.CAPACITY", held, first, _least_capacity(battery), warmth)
 
     def extent(self, size: float, evidence: list[Evidence]) -> float:
         return abs(size - (evidence[0]["threshold"] or 0.0)) + size / priors.RECENT_SAMPLES
@@ -69,7 +77,7 @@ class _WearCheck:
         present, undecided = dict[str, Finding](), set[str]()
         for battery in scan.slow.batteries:
             unit = battery.unit.id
-            verdicts = _resistance(battery, _rise(battery)), _capacity(battery)
+            verdicts = _resistance(battery), _capacity(battery)
             for kind, verdict in zip((_RESISTANCE, _CAPACITY), verdicts, strict=True):
                 if isinstance(verdict, Finding):
                     present[f"{kind} {unit}"] = verdict
@@ -87,36 +95,39 @@ def _colder(battery: BatteryState, than: float) -> float:
     return 0.0 if isnan(degrees := than - battery.past.temperature) else min(max(degrees, 0.0), 60.0)
 
 
-def _rise(battery: BatteryState) -> Sequence[float]:
-    """Its latest samples of resistance, rising, over what a healthy one would have at this temperature."""
-    if len(battery.steps.recent) < RECENT_SAMPLES or not (new := battery.ohms_when_new()):
-        return ()
+def _worn_ratio(battery: BatteryState) -> float:
+    """Of the resistance at which it counts as worn, at this temperature, to that when new."""
     then = battery.past.first_temperature
     cold = _colder(battery, max(then, _RATED_DEGREES) if battery.unit.resistance else then)
-    return sorted(ohms / new / exp(_COLD_RESISTANCE_SHARE * cold) for ohms in battery.steps.levelled)
+    return _RISEN_RATIO * exp(_COLD_RESISTANCE_SHARE * cold)
 
 
-def _resistance(battery: BatteryState, rises: Sequence[float]) -> Finding | bool:
+def _least_capacity(battery: BatteryState) -> float:
+    cold = 1 - _COLD_CAPACITY_SHARE * _colder(battery, min(battery.past.first_temperature, _RATED_DEGREES))
+    new = battery.unit.capacity or battery.past.first_capacity or 0.0
+    return (battery.unit.end_of_life or _END_OF_LIFE_SHARE) * new * cold
+
+
+def _resistance(battery: BatteryState) -> Finding | bool:
     """True if it is seen healthy. Five of the seven samples must have risen."""
-    if not rises or not (now := battery.resistance()):
+    samples, new, now = sorted(battery.steps.levelled), battery.ohms_when_new(), battery.resistance()
+    if len(samples) < RECENT_SAMPLES or not (new and now):
         return False
-    if rises[2] < _RISEN_RATIO or rises[1] < _RECOVERED_RATIO:
-        return rises[-2] < _RECOVERED_RATIO
-    new = battery.ohms_when_new() or 0.0
+    limit = new * _worn_ratio(battery)
+    if samples[2] < limit or samples[1] < _RECOVERED_SHARE * limit:
+        return samples[-2] < _RECOVERED_SHARE * limit
     summary = f"has an internal resistance of {figure(now[0])} Ω, up from {figure(new)} Ω when new"
-    return _finding(battery, _RESISTANCE, summary, now[0], now[0] * _RISEN_RATIO / median(rises))
+    return _finding(battery, _RESISTANCE, summary, now[0], limit * battery.past.common)
 
 
 def _capacity(battery: BatteryState) -> Finding | bool:
     new, now = battery.unit.capacity or battery.past.first_capacity, battery.capacity()
     if not new or not now or now[1] > _KNOWN_SHARE * new:
         return False
-    least = (battery.unit.end_of_life or _END_OF_LIFE_SHARE) * new
-    cold = 1 - _COLD_CAPACITY_SHARE * _colder(battery, min(battery.past.first_temperature, _RATED_DEGREES))
-    if now[0] + now[1] >= least * cold:
-        return now[0] - 2 * now[1] > least
+    if now[0] + now[1] >= (least := _least_capacity(battery)):
+        return now[0] - 2 * now[1] > (battery.unit.end_of_life or _END_OF_LIFE_SHARE) * new
     summary = f"holds {figure(now[0])} Ah, {now[0] / new:.0%} of the {figure(new)} Ah that it held when new"
-    return _finding(battery, _CAPACITY, summary, now[0], least * cold)
+    return _finding(battery, _CAPACITY, summary, now[0], least)
 
 
 def _finding(battery: BatteryState, kind: FaultKind, summary: str, size: float, limit: float) -> Finding:

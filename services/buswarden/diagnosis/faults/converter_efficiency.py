@@ -1,16 +1,19 @@
 """A converter takes more than its output needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf
+
+import numpy as np
 
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import IDLE, FaultSignature, FaultType
+from buswarden.diagnosis.faults.base import IDLE, FaultSignature, FaultType, WearReading
 from buswarden.diagnosis.faults.disturbance import Course, Disturbance
 from buswarden.diagnosis.findings import Explanation
-from buswarden.equipment.converter import PowerBalance, converters_of, variables_of
+from buswarden.diagnosis.health.expectation import Deviation
+from buswarden.equipment.converter import PowerBalance, converters_of, efficiency_at, variables_of
 from buswarden.messages.events import Evidence
-from buswarden.network.rows import Rows
+from buswarden.network.rows import SUSPENDED, Rows
 
 _PRIOR_ODDS = -0.3
 
@@ -40,6 +43,27 @@ class LostEfficiency(FaultType):
                 _wasteful(unit, efficiency),
                 efficiency,
             )._replace(strength=error / (taken.now or inf))
+
+    def wear(self, scan: Scan, deviations: Mapping[int, Deviation]) -> Iterator[WearReading]:
+        """At half of the most that it has taken, and judged while it takes about so much."""
+        for row, (place, sigma, first) in deviations.items():
+            if scan.rows[row].law is PowerBalance:
+                unit, usual = (
+                    scan.circuit.topology.unit_by_id[scan.rows[row].unit],
+                    scan.experience.rows["high"][row] / 2,
+                )
+                slack, level = scan.history.slack[:, row], scan.history.level[:, row]
+                volts = float(scan.state[scan.rows[row].node])
+                if volts > 0 and (near := (level > usual / 2) & (slack < SUSPENDED)).any() and usual > 0:
+                    declared, share = (
+                        efficiency_at(unit, float(usual) * volts),
+                        float(np.mean(slack[near] / level[near])),
+                    )
+                    now, reference, limit = (declared * (1 - share * at) for at in (place, first, 1.0))
+                    belief = now, declared * share * sigma
+                    yield WearReading(
+                        f"{unit.id}.EFFICIENCY", belief, reference, limit, scan.temperature(unit)
+                    )
 
     def is_proportional(self, rows: Rows, explanation: Explanation) -> bool:
         return bool(explanation.strength)

@@ -1,13 +1,14 @@
 """A line, or a contact at one of its ends, has gained resistance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import IDLE, FaultSignature, FaultType
+from buswarden.diagnosis.faults.base import IDLE, FaultSignature, FaultType, WearReading
 from buswarden.diagnosis.faults.disturbance import FAULT_COURSES, Course, Disturbance
 from buswarden.diagnosis.faults.watch import OpenCircuitWatch, Watch
 from buswarden.diagnosis.findings import Explanation, figure
+from buswarden.diagnosis.health.expectation import Deviation
 from buswarden.diagnosis.health.surprise import Onset
 from buswarden.network.rows import Rows
 from buswarden.network.wiring import Contact, LineDrop
@@ -47,6 +48,19 @@ class LineResistance(FaultType):
             yield _with_heat(
                 seen.scan, found._replace(location=line.connection.name, unit=line.first.unit.id)
             )
+
+    def wear(self, scan: Scan, deviations: Mapping[int, Deviation]) -> Iterator[WearReading]:
+        """Its limit is where what it has gained makes its `max_heat`."""
+        for row, (added, sigma, first) in deviations.items():
+            if scan.rows[row].law is LineDrop:
+                line, seen = scan.circuit.line_named[scan.rows[row].location], scan.experience.rows[row]
+                ohms, amperes = line.connection.resistance, float(max(seen["high"], -seen["low"], 0.0))
+                limit = ohms + first + line.connection.max_heat / amperes**2 if amperes else None
+                name, warmth = (
+                    f"{line.connection.name}.RESISTANCE",
+                    scan.temperature(line.first.unit, line.second.unit),
+                )
+                yield WearReading(name, (max(ohms + added, 0.0), sigma), ohms + first, limit, warmth)
 
     def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
         current = list(scan.rows[explanation.row or 0].through)

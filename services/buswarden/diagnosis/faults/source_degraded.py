@@ -1,15 +1,15 @@
 """A solar source gives less than it should. If it gives nothing, that is a `source_failure`."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf
 from statistics import median
 
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.estimation.slow.panel import Basis, Shortfall
+from buswarden.diagnosis.estimation.slow.panel import DEGRADED_SHARE, Basis, Shortfall
 from buswarden.diagnosis.faults import sensor
-from buswarden.diagnosis.faults.base import Check, FaultSignature, FaultType
+from buswarden.diagnosis.faults.base import Check, FaultSignature, FaultType, WearReading
 from buswarden.diagnosis.findings import (
     NOTHING,
     Assessment,
@@ -20,6 +20,7 @@ from buswarden.diagnosis.findings import (
     figure,
     observed,
 )
+from buswarden.diagnosis.health.expectation import Deviation
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.equipment.converter import converters_of
 from buswarden.equipment.source import is_solar, light_gauge
@@ -56,6 +57,13 @@ class SourceDegraded(FaultType):
 
     def check(self, network: Network, timebase: Timebase) -> Check | None:
         return _SolarCheck() if any(map(is_solar, network.topology.units)) else None
+
+    def wear(self, scan: Scan, deviations: Mapping[int, Deviation]) -> Iterator[WearReading]:
+        for panel in scan.slow.panels:
+            if belief := panel.take_yield():
+                yield WearReading(
+                    f"{panel.unit.id}.YIELD", belief, 1.0, DEGRADED_SHARE, scan.temperature(panel.unit)
+                )
 
     def extent(self, size: float, evidence: list[Evidence]) -> float:
         return 1 - size

@@ -1,5 +1,7 @@
 """What a healthy system's sums would have read in the scans of an excerpt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from buswarden.diagnosis import priors
@@ -12,6 +14,14 @@ UNIFORM = 3**-0.5
 """The sigma of an error that may be anywhere within a bound of one."""
 MEDIAN_STEP = 0.954
 """Between two samples of white noise, in its sigmas."""
+
+
+class Deviation(NamedTuple):
+    """A law's slow state: its error for each unit of its level, or for a rated law, of its slack."""
+
+    now: float
+    sigma: float
+    reference: float
 
 
 class SlowModel:
@@ -62,6 +72,12 @@ class SlowModel:
         """One sigma of what timing causes, for each unit of skew. It starts wide."""
         self.caution = np.maximum(priors.WORST_RATIO * np.maximum(record["worst"], around), 1.0)
         """By statistic: how many times its usual threshold a surprise must be, after what was seen."""
+
+    def healthy(self, *, sudden: bool) -> Floats:
+        """The parameters. A step shows against the recent ones, and creep against the reference."""
+        if sudden:
+            return np.asarray(self.recent - self.wear)
+        return np.where(self.is_law, np.clip(self.reference, -self.bounds, self.bounds), self.reference)
 
 
 class Expectation(SlowModel):
@@ -116,6 +132,4 @@ class Expectation(SlowModel):
         return np.asarray(np.einsum("tkp,kp->tk", self.features, parameters))
 
     def baseline(self, *, sudden: bool) -> Floats:
-        """A step shows against the recent state, and creep against the reference."""
-        parts = np.where(self.is_law, np.clip(self.reference, -self.bounds, self.bounds), self.reference)
-        return self.centre if sudden else self.predicted(parts)
+        return self.centre if sudden else self.predicted(self.healthy(sudden=False))

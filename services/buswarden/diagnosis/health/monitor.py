@@ -6,7 +6,7 @@ from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.excerpt import Excerpt
 from buswarden.diagnosis.estimation.experience import Sums
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.health.expectation import Expectation
+from buswarden.diagnosis.health.expectation import UNIFORM, Deviation, Expectation, SlowModel
 from buswarden.diagnosis.health.learning import learn
 from buswarden.diagnosis.health.screen import Screen
 from buswarden.diagnosis.health.surprise import Violation, of_wear, violations
@@ -76,6 +76,18 @@ class HealthMonitor:
         # Prompt meters are believed of all only once several relations have shown them.
         several = np.bincount(system, shown >= 0, count) >= priors.FEWEST_SAMPLES
         scan.experience.lateness = np.where(several, usual, scan.experience.lateness)
+
+    def deviations(self, scan: Scan) -> dict[int, Deviation]:
+        """Of each law whose slow state the sensors determine, from the relation that does so best."""
+        model = SlowModel(scan, self._sums)
+        places, parameters = np.nonzero(
+            model.is_law & (model.sigmas < priors.BETTER_SHARE * UNIFORM * model.bounds + np.abs(model.wear))
+        )
+        table = np.array([model.recent, model.sigmas, model.reference])[:, places, parameters]
+        rows, worst_first = self._sums.terms[places, parameters - 1], (-table[1]).argsort()
+        return dict(
+            zip(rows[worst_first].tolist(), map(Deviation._make, table.T[worst_first].tolist()), strict=True)
+        )
 
     def _block(self, scan: Scan) -> int:
         return scan.timebase.scans_for(priors.BLOCK_SAMPLES)

@@ -8,7 +8,7 @@ from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.excerpt import Excerpt
 from buswarden.diagnosis.estimation.experience import Sums
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.health.expectation import Expectation
+from buswarden.diagnosis.health.expectation import Deviation, Expectation
 from buswarden.diagnosis.health.learning import learn
 from buswarden.diagnosis.health.surprise import Onset
 from buswarden.network.arrays import Flags, Floats, indices
@@ -48,6 +48,8 @@ class RowError:
         self.row, self._onset, self._sudden = row, onset, bool(onset and onset.sudden)
         self.series = Series(*np.zeros((len(fields(Series)), 0)))
         self.noise, self.colour = 0.0, 0.0
+        self.baseline = Deviation(0.0, 0.0, 0.0)
+        """The row's slow state, from which its error is measured."""
         self.unmoved_at: float | None = None
         """For a fault that crept up: the last time at which its relation was as at first."""
         self._relations: Relations | None = None
@@ -107,6 +109,9 @@ class RowError:
         self.series, self._seen = Series(*table), scan.number
         self.noise, self.colour = float(health.noise[0]), float(health.colour[0])
         self._usual = float(np.median(past.sums[past.claimed[:, 0], 0][-priors.WINDOW_SAMPLES[1] :]))
+        if own + 1 < health.size:
+            figures = health.healthy(sudden=self._sudden), health.sigmas * self._sudden, health.reference
+            self.baseline = Deviation(*(float(each[0, own + 1]) for each in figures))
         crept = (health.centre - health.baseline(sudden=False))[-1, 0]
         if not self._sudden and abs(crept) > priors.ONSET_SHARE * abs(self.series.error[0]):
             self.unmoved_at = float(health.record["unmoved_at"][0]) or None

@@ -1,6 +1,8 @@
 """The network's faults after they are isolated: each is reviewed and watched until it is seen repaired."""
 
-from math import ceil, inf
+from math import ceil, hypot, inf
+
+import numpy as np
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
@@ -14,6 +16,7 @@ from buswarden.diagnosis.findings import (
     family,
     ranked,
 )
+from buswarden.diagnosis.health.expectation import Deviation
 from buswarden.diagnosis.hypotheses.bank import Isolated
 from buswarden.diagnosis.hypotheses.review import Review, together
 from buswarden.diagnosis.hypotheses.second_fault import second_fault
@@ -173,6 +176,23 @@ class FollowUps:
         }
         self._untested = {name for name, it in watched if name not in self.open and not it.would_show(scan)}
         return bool(repaired)
+
+    def deviations(self, scan: Scan, healthy: dict[int, Deviation]) -> dict[int, Deviation]:
+        """A faulty row's slow state is followed by its watch, and a corrected one is off by that as well."""
+        found = dict(healthy)
+        for followed in self.open.values():
+            fault, row, watch = type_of(followed.leader.kind), followed.leader.row or 0, followed.watch
+            if scan.experience.is_law[row] and fault.is_proportional(scan.rows, followed.leader):
+                rated, strength = scan.rows.rated[row], fault.strength(scan, followed.leader)
+                unit = (
+                    float(np.nan_to_num(abs(scan.level[row] / (scan.slack[row] or np.inf)))) if rated else 1.0
+                )
+                now, doubt, first = healthy.get(row, watch.error.baseline)
+                sigma = hypot(watch.sigma, priors.MODEL_ERROR_SHARE * strength) * unit
+                if unit > 1 / 2:
+                    first += strength * unit * (followed.leader.kind == mismatch.KIND)
+                    found[row] = Deviation(now + strength * unit, hypot(sigma, doubt), first)
+        return found
 
     def rows_under_review(self, scan: Scan) -> set[int]:
         """A violation of these may only mean that another explanation of an open fault was the right one."""

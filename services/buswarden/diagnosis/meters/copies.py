@@ -15,7 +15,7 @@ class Copies:
         self._undeclared = np.array([channel.derived is None for channel in rows.channels], dtype=bool)
         self._pairs: tuple[np.ndarray, np.ndarray] | None = None
         """The sensors that have always equalled an earlier one, and those."""
-        self._last, self._step, self._turns = np.zeros((3, rows.sensor_count))
+        self._last, self._step, self.turns = np.zeros((3, rows.sensor_count))
         self.derived: Flags | None = self._declared if self._declared.any() else None
 
     def observe(self, readings: Floats) -> None:
@@ -26,9 +26,9 @@ class Copies:
         copies, originals = self._pairs
         if len(copies):
             step = np.nan_to_num(readings - self._last)
-            self._turns += step * self._step < 0
+            self.turns += step * self._step < 0
             self._last, self._step = readings, np.where(step != 0, step, self._step)
             equal = ~(np.abs(readings[copies] - readings[originals]) > 0)
             self._pairs, derived = (copies[equal], originals[equal]), self._declared.copy()
-            derived[copies[equal]] = self._turns[copies[equal]] >= priors.RECENT_SAMPLES
+            derived[copies[equal]] = self.turns[copies[equal]] >= priors.RECENT_SAMPLES
             self.derived = derived if derived.any() else None

@@ -57,6 +57,15 @@ class Habits:
         if self._changes.tick(present & (changes != 0), sizes):
             self._conclude()
 
+    def memory(self) -> dict[str, np.ndarray]:
+        own = {"pauses": self._pauses, "jitter": self._jitter}
+        return own | self._arrivals.memory("arrival") | self._changes.memory("change")
+
+    def resume(self) -> None:
+        self._arrivals.conclude()
+        self._changes.conclude()
+        self._conclude()
+
     def absent_for(self) -> Floats:
         return self._arrivals.waited()
 

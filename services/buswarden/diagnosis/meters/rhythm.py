@@ -21,11 +21,14 @@ class Rhythm:
         self._gaps, self._sizes = np.full((2, _KEPT, size), np.nan)
         self._written, self._last = np.zeros(size, dtype=np.intp), np.full(size, -1.0)
         self._tick, self._unwritten = -1, 0
-        self._conclude()
+        self.conclude()
 
     def tick_all(self) -> None:
         """It has happened to everyone again. This is the usual case, so the writing is put off."""
         self._unwritten += 1
+
+    def memory(self, name: str) -> dict[str, np.ndarray]:
+        return {f"{name} gaps": self._gaps, f"{name} sizes": self._sizes, f"{name} count": self._written}
 
     def tick(self, happened: Flags, sizes: Floats | None = None) -> bool:
         """Returns whether the conclusions are new."""
@@ -36,7 +39,7 @@ class Rhythm:
         self._write(happened, sizes)
         interval = next(ticks for age, ticks in _INTERVALS if self._tick < age)
         if due := bool(behind) or self._tick % interval == 0:
-            self._conclude()
+            self.conclude()
         return due
 
     def waited(self) -> Floats:
@@ -85,7 +88,7 @@ class Rhythm:
         self._written[again] = written + 1
         np.putmask(self._last, happened, self._tick)
 
-    def _conclude(self) -> None:
+    def conclude(self) -> None:
         self.count = np.minimum(self._written, _KEPT)
         self.usual: Floats = np.where(self.count >= _FEWEST_GAPS, column_medians(self._gaps), np.nan)
         """The median gap; NaN until there have been a few."""

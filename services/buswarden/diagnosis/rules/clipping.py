@@ -26,7 +26,10 @@ class Clipping:
         self.at_an_end: Flags = np.zeros(len(ends), dtype=bool)
         self.shown = np.zeros(len(ends), dtype=bool)
         """Whether the others have put the truth beyond the end. Until then a reading may only be resting."""
-        self._any = bool(self._declared.any() or self._one_way.any())
+        self._any: bool | None = None
+
+    def memory(self) -> dict[str, np.ndarray]:
+        return {"low": self.low, "high": self.high, "shown": self.shown, "largest": self._largest}
 
     def learn(self, sensor: int, end: float, is_upper: bool) -> None:
         (self.high if is_upper else self.low)[sensor], self._any = end, True
@@ -37,6 +40,8 @@ class Clipping:
         if earlier and (again := (sizes == self._largest) & self._fine).any():
             self._find_ends(earlier, sampled, again & (sizes > self._least))
         self._last, self._largest = readings, np.fmax(self._largest, sizes)
+        if self._any is None:
+            self._any = bool(np.isfinite([self.low, self.high]).any() or self._one_way.any())
         if not self._any:
             return None
         # The first clear reading of a one-way sensor shows which way that is.

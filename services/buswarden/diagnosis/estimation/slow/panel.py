@@ -1,8 +1,11 @@
 """What a solar source should give, by the light, by the rest of its group and by its own past."""
 
 from dataclasses import dataclass
+from math import hypot
+from statistics import median, stdev
 from typing import Literal, NamedTuple
 
+from buswarden.diagnosis import priors
 from buswarden.topology.parts import Unit
 
 Basis = Literal["voltage", "light", "plane", "step", "turns", "dark"]
@@ -11,7 +14,7 @@ _DEAD_VOLTS_SHARE, _LOW_VOLTS_SHARE = 0.1, 0.75
 """Of the best in the group. A panel in shade still shows a good part of a lit one's voltage."""
 _CLEAR_RATIO = 4.0
 """What it should give must be so many times what its ammeter could miss."""
-_IN_STEP_SHARE, _DEGRADED_SHARE, _UNDER_RATING_SHARE = 0.15, 0.7, 0.6
+_IN_STEP_SHARE, DEGRADED_SHARE, _UNDER_RATING_SHARE = 0.15, 0.7, 0.6
 """Heat and dirt alone keep a healthy panel well under its rating, so that bound is the lower."""
 _IN_STEP_SAMPLES, _MEMORY_SAMPLES, _ASTRAY_SAMPLES = 20, 200, 3
 _MOST_BROKEN_SAMPLES = 1000
@@ -83,6 +86,14 @@ class Panel:
         """As the latest look showed it."""
         self.is_well = False
         """Whether that look showed it healthy. It may have shown neither."""
+        self._shares: list[float] = []
+
+    def take_yield(self) -> tuple[float, float] | None:
+        """The share that it has given of what it should since this was last asked, and the sigma of that."""
+        if len(self._shares) < _IN_STEP_SAMPLES:
+            return None
+        shares, self._shares = self._shares, []
+        return median(shares), hypot(stdev(shares), priors.MODEL_ERROR_SHARE)
 
     @property
     def keeps_step(self) -> bool:
@@ -109,7 +120,8 @@ class Panel:
         if now.curtailed or max(expected, now.watts) < _CLEAR_RATIO * now.least:
             return
         share = max(now.watts, 0.0) / expected if expected else 1.0
-        if share < (_DEGRADED_SHARE if learnt else _UNDER_RATING_SHARE):
+        self._shares += [share] * (exact and expected > 0)
+        if share < (DEGRADED_SHARE if learnt else _UNDER_RATING_SHARE):
             if rated or basis == "light" or now.watts < (1 - _IN_STEP_SHARE) * past.watts:
                 nothing = now.watts < now.least
                 if learnt or nothing or now.surely_wanted:
@@ -120,7 +132,7 @@ class Panel:
                 return
             self.lose_step()  # It was the others that rose.
         self.is_well = bool(expected) and share > (
-            _DEGRADED_SHARE + 0.1 if learnt else _UNDER_RATING_SHARE + 0.1
+            DEGRADED_SHARE + 0.1 if learnt else _UNDER_RATING_SHARE + 0.1
         )
         if exact:
             self._learn(now, now.watts / value, lasting=basis != "step")

@@ -19,7 +19,7 @@ class SlowStates:
 
     def save(self) -> str:
         """As text, since plain JSON has no infinity."""
-        batteries = {it.unit.id: it.save() for it in self.batteries}
+        batteries = {it.unit.id: it.save() | {"rating": _rating(it)} for it in self.batteries}
         return json.dumps(
             {"batteries": batteries, "panels": {it.unit.id: asdict(it.past) for it in self.panels}}
         )
@@ -27,7 +27,13 @@ class SlowStates:
     def load(self, text: str) -> None:
         saved = json.loads(text)
         for battery in self.batteries:
-            if state := saved["batteries"].get(battery.unit.id):
+            state = saved["batteries"].get(battery.unit.id)
+            if state and state.get("rating", _rating(battery)) == _rating(battery):
                 battery.load(state)
         for panel in self.panels:
             panel.past = PanelPast(**saved["panels"].get(panel.unit.id, {}))
+
+
+def _rating(battery: BatteryState) -> str:
+    """One that is rated otherwise is another battery."""
+    return repr((battery.unit.voltage, battery.unit.capacity, battery.unit.resistance, battery.unit.ocv))
