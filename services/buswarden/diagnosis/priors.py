@@ -98,7 +98,7 @@ CHANGED_ODDS = 20.0
 """Against a steady fault changing just as the operating point does."""
 REFUTED_SIGMAS = 4.0
 """Later evidence strikes off an explanation that fits it worse than the best by so much."""
-CREDIBLE_SHARE, RIVAL_SHARE = 0.005, 0.1
+CREDIBLE_SHARE, RIVAL_SHARE = 0.005, 0.2
 """Two runners-up are named while they hold the first of the whole; more, with the second of the leader's."""
 CRITICAL_SHARE = 0.1
 """A fault is critical when critical explanations hold so much of the confidence."""

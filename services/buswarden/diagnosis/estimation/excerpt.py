@@ -28,7 +28,7 @@ class Excerpt:
         """Rows that are `watched` need not have been in force for their past to count."""
         self.scan, self.of, history, terms = scan, of, scan.history, of.terms
         self.is_sensor = terms < scan.rows.sensor_count
-        self.lateness, waited = self._lateness()
+        self.lateness, self.waited = self._lateness()
         reach = priors.TAIL_RATIO * (int(self.lateness.max(initial=0)) + 1)
         slots = history.slots(latest and latest + reach + scan.timebase.stride)
         self.slots, self.times, self.scans = slots, history.times[slots], history.scans[slots]
@@ -40,7 +40,7 @@ class Excerpt:
         self.claimed: Flags = ~np.isnan(self.sums) & (slack.max(axis=2, initial=0.0) < SUSPENDED)
         """Whether the laws said that it is zero, if they were in force."""
         self.held: Flags = self.claimed & (self.scans[:, None] >= self.since.max(axis=1))
-        self.held &= self.scans[:, None] <= scan.number - waited
+        self.held &= self.scans[:, None] <= scan.number - self.waited
         """Whether it had to be zero, and the samples that may tell of the same moment have come."""
         age = history.age[slots[:, None, None], terms]
         slowest = age.sum(axis=0).argmax(axis=1)

@@ -38,6 +38,7 @@ RELATION = np.dtype(
         ("moves", "<f8"),  # Samples that were taken while several of its readings moved.
         ("skew_share", "<f8"),
         ("lateness", "<f8"),  # In scans. Below zero until a real change has shown it.
+        ("lateness_needed", "<f8"),
         ("worst", "<f8", priors.STATISTICS),
     ]
 )

@@ -102,4 +102,6 @@ def of_shared_reference(
         f"All {len(others) + 1} readings of {part.unit} are {share:+.1%} off: suspect its reference or supply"
     )
     weight = priors.UNSTEADY_ODDS + seen.own_record(row, error * seen.shape, sigma)
+    # A reading that is nothing but error would fit as all of itself too much.
+    weight -= (abs(share) > priors.ONSET_SHARE) * (error / sigma) ** 2
     return Explanation("sensor_scale", part.location, part.unit, summary, share, weight, row, error, others)

@@ -70,6 +70,13 @@ class SensorWatch(Watch):
             series = series[: series.size - int(series.looks_healthy()[::-1].cumprod().sum())]
         if series.size < priors.FEWEST_SAMPLES:
             return None
+        truth, recent = series.reading - series.error, slice(-priors.RECENT_SAMPLES, None)
+        if old.kind == "sensor_scale" and truth[recent].any():
+            # A name stands for as long as it fits.
+            ratio = float(truth @ series.error / (truth @ truth))
+            left = np.abs(series.error - ratio * truth) - series.tolerance - priors.OUTLIER_SIGMAS * series.sigma
+            if median(left[recent]) < 0 and abs(ratio - (old.size or 0.0)) < priors.SIZE_SHARE * abs(ratio):
+                return SensorCourse(old.kind, ratio, ratio * float(truth[-1]))
         course = course_of(
             series, error.unmoved_at, error.noise, own_noise, from_the_start=self._repeats.no_past
         )

@@ -25,8 +25,8 @@ class Unexplained(FaultType):
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         part, amount = seen.rows[row], f"{figure(abs(error))} {SYMBOLS[seen.rows.dimension[row]]}"
         summary = f"The readings at {part.location} are {amount} from the model, and no known fault fits"
-        # That course was not charged for following the data.
-        weight = priors.LACK_ODDS * (1 + len(seen.shape) * (seen.course is Course.SATURATED))
+        # It has no signature, so it gains nothing by fitting one.
+        weight = priors.LACK_ODDS * (1 + len(seen.shape) * (seen.course not in (Course.STEP, Course.ERRATIC)))
         yield self.on(seen, row, error, weight, summary)._replace(location=part.unit)
 
     def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:

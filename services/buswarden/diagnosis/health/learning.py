@@ -18,7 +18,7 @@ def learn(scan: Scan, sums: Sums, before: Ints | int, watched: int = -1) -> None
     health = Expectation(past := Excerpt(scan, sums, watched=watched), wary=False)
     record, numbers = health.record, past.scans[:, None]
     block = health.counts & (numbers > record["scan"]) & (numbers < before)
-    record["lateness"] = _lateness(health, block)
+    _follow_lateness(health)
     # One or two samples far beyond the rest are no operating point.
     sizes = np.abs(past.level) * health.held[..., None]
     usual = np.sort(sizes, axis=0)[-min(priors.FEWEST_SAMPLES, len(sizes))] + scan.accuracy.sigma[sums.terms]
@@ -35,7 +35,8 @@ def learn(scan: Scan, sums: Sums, before: Ints | int, watched: int = -1) -> None
         moved = np.abs(health.predicted(record["recent"][:, : health.size] - health.reference)[-1])
         record["unmoved_at"] = np.where(moved < health.noise / 2, time, record["unmoved_at"])
     scan.experience.relations[sums.slots[enough]] = record[enough]
-    scan.experience.relations["lateness"][sums.slots] = record["lateness"]
+    for field in ("lateness", "lateness_needed"):
+        scan.experience.relations[field][sums.slots] = record[field]
 
 
 def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Floats:
@@ -161,13 +162,13 @@ def _follow_worst(health: Expectation, block: Flags, residual: Floats) -> None:
     record["worst"] = np.maximum(record["worst"] * kept, worst)
 
 
-def _lateness(health: Expectation, block: Flags) -> Floats:
+def _follow_lateness(health: Expectation) -> None:
     """The least that excuses every disagreement around the real changes of this block.
 
     A faulty sensor moves alone, and a fault that stays does not heal, so no lateness excuses either. It is
     learnt also from scans in which a sensor was taken to be faulty, since that may have been the reason.
     """
-    past, known = health.excerpt, health.record["lateness"]
+    past, record, known = health.excerpt, health.record, health.record["lateness"]
     latest = np.full(len(known), priors.LATE_SCANS[-1])
     noise, widest = priors.OUTLIER_SIGMAS * health.noise, past.skew(latest)
     laws_since = np.where(past.is_sensor, past.scans[0], past.since).max(axis=1)
@@ -182,13 +183,21 @@ def _lateness(health: Expectation, block: Flags) -> Floats:
     )
     is_open = (judged & (widest > 2 * noise + health.allowance)).any(axis=0)
     needed = np.where(is_open & (off <= 0).all(axis=0), 0.0, np.nan)
-    is_open &= np.isnan(needed) & (off <= widest).all(axis=0)
+    # Nor are meters late that are seen to move in the same scan in a good part of their changes.
+    moves = (np.abs(np.diff(past.values, axis=0)) * past.of.magnitude * past.is_sensor).sum(axis=2)
+    large = moves > 2 * (noise + health.allowance[1:])
+    prompt = large & (np.abs(np.diff(past.sums, axis=0)) < noise)
+    is_open &= np.isnan(needed) & (off <= widest).all(axis=0) & (4 * prompt.sum(axis=0) <= large.sum(axis=0))
     for scans in priors.LATE_SCANS:
         if is_open.any():
             fits = is_open & (off <= past.skew(np.full(len(known), scans))).all(axis=0)
             # The change that shows it best may be yet to come.
             needed[fits], is_open = scans + (scans > 0), is_open & ~fits
-    return np.where(np.isnan(needed), known, np.maximum(needed, known * priors.LATENESS_KEPT_SHARE))
+    # Two faults can pass for a late change once, so more lateness has to be seen again.
+    before = record["lateness_needed"].copy()
+    record["lateness_needed"] = np.where(np.isnan(needed), before, np.maximum(needed, before * priors.BETTER_SHARE))
+    is_believed = needed <= 2 * np.maximum(before, known < 0)
+    record["lateness"] = np.where(is_believed, np.maximum(needed, known * priors.LATENESS_KEPT_SHARE), known)
 
 
 def _note_agreement(health: Expectation, block: Flags, errors: Floats, sigmas: Floats) -> None:

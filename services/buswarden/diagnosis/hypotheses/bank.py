@@ -14,6 +14,7 @@ from buswarden.diagnosis.findings import (
     Key,
     OpenFaults,
     Patience,
+    ranked,
     share_of_health,
 )
 from buswarden.diagnosis.health.surprise import Onset, Violation
@@ -37,6 +38,7 @@ class Isolated(NamedTuple):
     onset: Onset | None
     suspects: Set[int] = frozenset()
     suspected_as: Key | None = None
+    awaited: bool = False
 
 
 def rows_in(scan: Scan, violations: list[Violation]) -> frozenset[int]:
@@ -150,7 +152,7 @@ def _weigh(scan: Scan, cluster: list[Violation]) -> Isolated | None:
     explained = search.near.moved_by(member)
     rivals, healthy = search.rivals(fit, member), search.health_odds(fit, member, sigmas)
     found = _isolated(scan, rivals, [it for it in cluster if it.own in explained], suspects)
-    return found._replace(finding=found.finding._replace(healthy=healthy))
+    return found._replace(finding=found.finding._replace(healthy=healthy), awaited=search.near.awaited)
 
 
 def _isolated(
@@ -168,6 +170,8 @@ def _may_vet(scan: Scan, found: Isolated) -> bool:
     """Health must have lost. A switch is not blamed before its position sensor has had its say."""
     leader = found.finding.leader
     if share_of_health(found.finding) > 1 - priors.VETTED_SHARE:
+        return False
+    if found.awaited and ranked(found.finding.explanations)[0][1] < priors.VETTED_SHARE:
         return False
     if type_of(leader.kind).position is None or found.onset is None:
         return True

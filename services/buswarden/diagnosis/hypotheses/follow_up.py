@@ -240,7 +240,7 @@ def _one_a_mistake(scan: Scan, present: dict[str, Finding]) -> dict[str, Finding
 def _best_first(finding: Finding) -> list[Explanation]:
     firsts: dict[object, Explanation] = {}
     for it in sorted(finding.explanations, key=lambda e: -e.weight):
-        firsts.setdefault((it.identity, it.row), it)
+        firsts.setdefault((it.identity, it.row, it.habit), it)
     ordered = [it for it in firsts.values() if not it.habit]
     best = ordered[0].weight
     kept = [e for e in ordered if best - e.weight < priors.RULED_OUT_ODDS]

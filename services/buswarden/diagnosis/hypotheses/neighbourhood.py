@@ -65,6 +65,8 @@ class Neighbourhood:
         gram = columns.T @ columns
         absorbed = np.linalg.solve(gram[:count, :count] + np.eye(count), gram[:count, count:])
         self.gram: Floats = gram[count:, count:] - gram[count:, :count] @ absorbed
+        self.awaited = scan.number - past.waited.max(initial=0) < onset.scan + priors.FEWEST_SAMPLES - 1
+        """Whether a late relation has yet to have its say."""
         self.samples = int(health.held[self._lines].sum())
 
     def moved(self) -> list[int]:
@@ -139,7 +141,9 @@ class Neighbourhood:
         )
         level = np.nan_to_num(scan.history.level[self._slots[:, None], rows])
         is_sensor, none = rows < scan.rows.sensor_count, np.zeros(len(rows))
+        # A wrong gain's error follows both the reading and the truth. The larger may be nothing but that error.
         truth = level - alone * is_sensor
+        truth = np.where((truth**2).sum(axis=0) < (level**2).sum(axis=0), truth, level)
         # It began before it showed.
         ramp = np.maximum(np.arange(count - len(after), count) / count + priors.ONSET_SHARE, 0.0)[
             -len(after) :

@@ -116,7 +116,7 @@ class Review:
 
     def _with_more_samples(self, scan: Scan, old: list[Explanation]) -> list[Explanation]:
         """Weigh the onset again. A small fault is vetted before it can be pinned down."""
-        _, onset, suspects, _ = self._found
+        onset, suspects = self._found.onset, self._found.suspects
         if not suspects or onset is None or scan.config.switched_at > onset.scan:
             return old
         if not (

@@ -85,7 +85,8 @@ class Search:
     def lone_fault(self) -> list[Explanation]:
         """Its explanations, if one fault is what fits best."""
         fit = self.best()
-        return self.rivals(fit, fit.members[0]) if fit and len(fit.members) == 1 else []
+        rivals = self.rivals(fit, fit.members[0]) if fit and len(fit.members) == 1 else []
+        return [rival for rival in rivals if not rival.habit]
 
     def lacking(self) -> tuple[list[int], float]:
         """Something that the model lacks, which has no signature: the rows that it puts off, and its score.

@@ -74,7 +74,7 @@ class Clipping:
             others = past[past < abs(value)]
             changes = others[1:][np.diff(others) != 0]
             if came_back[sensor]:
-                shown = len(np.unique(changes)) >= (1 - priors.RIVAL_SHARE) * len(changes) > 0
+                shown = len(np.unique(changes)) >= (1 - priors.NEWS_SIZE_SHARE) * len(changes) > 0
             else:
                 lively = len(changes) > max(len(others) / 2, priors.BASELINE_SAMPLES)
                 shown = lively and abs(value) > others.max() + self._least[sensor]

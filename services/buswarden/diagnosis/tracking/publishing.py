@@ -64,7 +64,10 @@ def extent(fault: Fault) -> float:
 
 
 def continuing(fault: Fault, earlier: Fault) -> Fault:
-    fault = as_intermittent(fault, earlier["duty"]) if "duty" in earlier else fault
+    if "duty" in earlier:
+        # One short spell can pass for noise.
+        kind = earlier["kind"] if fault["kind"] == "sensor_noise" else fault["kind"]
+        fault = as_intermittent(fault | {"kind": kind}, earlier["duty"])
     return fault | {
         "id": earlier["id"],
         "detected_at": min(earlier["detected_at"], fault["detected_at"]),

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from copy import deepcopy
-from math import inf
+from math import inf, log
 from typing import Any, NamedTuple
 
 from buswarden.diagnosis import priors
@@ -218,13 +218,13 @@ class Tracker:
         )
 
     def _resume(self, key: Key, old: OpenFault, finding: Finding) -> None:
-        """Each time that its count has doubled is news."""
+        """Each time that its count has grown fourfold is news."""
         count, duty = (
             old.fault["occurrences"] + 1,
             self._episodes.duty(_identity(old.fault), finding.detected_at),
         )
         self._faults[key] = old = old._replace(fault=old.fault | {"occurrences": count, "duty": duty})
-        self._revise(key, old, finding, claimed=False, is_due=count.bit_count() == 1)
+        self._revise(key, old, finding, claimed=False, is_due=log(count, 4).is_integer())
 
     def _revise(
         self, key: Key, old: OpenFault, finding: Finding, claimed: bool, is_due: bool = False
