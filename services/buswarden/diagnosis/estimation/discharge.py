@@ -80,7 +80,8 @@ class Discharge:
             ceiling = np.where(clock >= deadline, np.minimum(ceiling, _SETTLED_SHARE * nominal), ceiling)
             self._lower_ceilings(slack, volts, ceiling)
             self._drained = bool((ceiling <= _DRAINED_SHARE * nominal).all())
-            if (charged := (clock < deadline + settle) & (ceiling > _DRAINED_SHARE * nominal)).any():
+            highest = np.where(clock < deadline, ceiling, np.fmin(ceiling, np.abs(volts[nodes])))
+            if (charged := (clock < deadline + settle) & (highest > _DRAINED_SHARE * nominal)).any():
                 unsteady |= np.isin(self._label, dead[charged])
         if config.believed.islands is not config.islands:
             # A fault seems to have cut these off, although the equations do not count on it.

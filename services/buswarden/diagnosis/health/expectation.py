@@ -77,7 +77,8 @@ class SlowModel:
         """The parameters. A step shows against the recent ones, and creep against the reference."""
         if sudden:
             return np.asarray(self.recent - self.wear)
-        return np.where(self.is_law, np.clip(self.reference, -self.bounds, self.bounds), self.reference)
+        most = np.column_stack([self.offsets.sum(axis=1) / np.abs(self.unit), self.bounds[:, 1:]])
+        return np.clip(self.reference, -most, most)
 
 
 class Expectation(SlowModel):

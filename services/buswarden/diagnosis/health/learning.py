@@ -62,14 +62,15 @@ def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Fl
     weighted = features * (block / (variance + wild)).T[..., None]
     information = weighted.swapaxes(1, 2) @ features
     covariance, change = _updated(before := covariance, information, weighted, innovation)
-    # Files are wrong and parts wear, so a part's prior has heavy tails: it gives way to the data.
+    # Files are wrong and parts wear, so the priors of parts, and of a first offset, have heavy tails.
     wanted, sigma = _by_data_alone(before, covariance, change)
     largest = np.abs(features * block.T[..., None]).max(axis=1) + 1e-300
     wanted = np.fmin(np.abs(wanted), np.fmax.reduce(np.abs(innovation))[:, None] / largest)
-    matters = health.is_law & (wanted * largest > (health.wander + health.noise)[:, None])
+    is_new = (record["samples"] < priors.BLOCK_SAMPLES)[:, None] & (np.arange(size) == 0)
+    matters = (health.is_law | is_new) & (wanted * largest > (health.wander + health.noise)[:, None])
     doubts = np.where(matters, wanted / np.hypot(sigma, np.sqrt(_variances(before))), 0.0)
     # Of parts that the data cannot tell apart, only the vaguest does.
-    close = (doubts > priors.OUTLIER_SIGMAS) & (
+    close = (doubts > np.where(is_new, priors.SPREAD_SIGMAS, priors.OUTLIER_SIGMAS)) & (
         doubts > (1 - priors.NEWS_SIZE_SHARE) * doubts.max(axis=1, keepdims=True)
     )
     if (
@@ -117,6 +118,8 @@ def _variances(covariance: Floats) -> Floats:
 
 def _follow_noise(health: Expectation, block: Flags, residual: Floats) -> None:
     """Its size, its colour, and the share of the skew that shows."""
+    # What lasts is no noise.
+    residual = residual - column_medians(residual) * (block.sum(axis=0) > priors.BASELINE_SAMPLES)
     record, sizes = health.record, np.abs(residual)
     calm = block & (health.skew_share * health.skew < health.noise)
     rate = calm.sum(axis=0) / (
@@ -187,7 +190,8 @@ def _follow_lateness(health: Expectation) -> None:
     moves = (np.abs(np.diff(past.values, axis=0)) * past.of.magnitude * past.is_sensor).sum(axis=2)
     large = moves > 2 * (noise + health.allowance[1:])
     prompt = large & (np.abs(np.diff(past.sums, axis=0)) < noise)
-    is_open &= np.isnan(needed) & (off <= widest).all(axis=0) & (4 * prompt.sum(axis=0) <= large.sum(axis=0))
+    needed[is_open & (4 * prompt.sum(axis=0) > large.sum(axis=0))] = 0.0
+    is_open &= np.isnan(needed) & (off <= widest).all(axis=0)
     for scans in priors.LATE_SCANS:
         if is_open.any():
             fits = is_open & (off <= past.skew(np.full(len(known), scans))).all(axis=0)
