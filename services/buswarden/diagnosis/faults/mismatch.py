@@ -63,7 +63,9 @@ class Mismatch(FaultType):
             edit := _edit(seen, law, row, error, level)
         ):
             # Whatever jumped did so when the operating point did, so it says nothing for a fault.
-            weight = _PRIOR_ODDS[law] + priors.OWN_JUMP_ODDS * (seen.sudden and (untested or law is not Measurement))
+            weight = _PRIOR_ODDS[law] + priors.OWN_JUMP_ODDS * (
+                seen.sudden and (untested or law is not Measurement)
+            )
             weight += _CALIBRATED_ODDS * seen.scan.network.topology.calibrated
             size, location = edit[0], seen.rows[row].location
             summary = f"The topology and the data have never agreed at {location}: {edit[1]}"

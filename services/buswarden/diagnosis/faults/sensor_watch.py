@@ -74,7 +74,9 @@ class SensorWatch(Watch):
         if old.kind == "sensor_scale" and truth[recent].any():
             # A name stands for as long as it fits.
             ratio = float(truth @ series.error / (truth @ truth))
-            left = np.abs(series.error - ratio * truth) - series.tolerance - priors.OUTLIER_SIGMAS * series.sigma
+            left = (
+                np.abs(series.error - ratio * truth) - series.tolerance - priors.OUTLIER_SIGMAS * series.sigma
+            )
             if median(left[recent]) < 0 and abs(ratio - (old.size or 0.0)) < priors.SIZE_SHARE * abs(ratio):
                 return SensorCourse(old.kind, ratio, ratio * float(truth[-1]))
         course = course_of(

@@ -199,7 +199,9 @@ def _follow_lateness(health: Expectation) -> None:
             needed[fits], is_open = scans + (scans > 0), is_open & ~fits
     # Two faults can pass for a late change once, so more lateness has to be seen again.
     before = record["lateness_needed"].copy()
-    record["lateness_needed"] = np.where(np.isnan(needed), before, np.maximum(needed, before * priors.BETTER_SHARE))
+    record["lateness_needed"] = np.where(
+        np.isnan(needed), before, np.maximum(needed, before * priors.BETTER_SHARE)
+    )
     is_believed = needed <= 2 * np.maximum(before, known < 0)
     record["lateness"] = np.where(is_believed, np.maximum(needed, known * priors.LATENESS_KEPT_SHARE), known)
 
