@@ -13,7 +13,16 @@ from buswarden.console.layout.shapes import LEFT, RIGHT
 from buswarden.console.markup import serialise, tag
 from support.plants import ored
 
-SHIPPED = ["spacecraft", "adapt", "adapt-lite", "microgrid", "cubesat", "lightsail2"]
+SHIPPED = [
+    "spacecraft",
+    "adapt",
+    "adapt-lite",
+    "microgrid",
+    "cubesat",
+    "lightsail2",
+    "offgrid",
+    "sensor-node",
+]
 
 
 def tangle(seed, size):

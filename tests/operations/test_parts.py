@@ -29,6 +29,17 @@ def test_an_open_diode_costs_a_supply_and_then_the_load(fly):
     assert (flight.operating["state"], flight.unpowered) == ("in_extremis", {"radio"})
 
 
+def test_an_offline_pack_costs_a_feed_unless_it_is_seen_to_give(fly):
+    flight = fly(document("charge-fet-opens") | {"settle": 0})
+    flight.plant.set_sun(0, ramp=0)
+    fault = {"id": "f", "kind": "battery_offline", "location": "PACK", "size": None, "severity": "critical"}
+    faults = [fault | {"alternatives": [], "summary": ""}]
+    flight.run(4)
+    assert flight.assessor.assess(flight.engine.state(), faults)["lost"] == []
+    flight.suffer("battery_offline", "PACK")
+    assert flight.assessor.assess(flight.engine.state(), faults)["impacts"]["f"]["lost"] == ["radio"]
+
+
 def test_a_two_way_converter_is_a_feed_for_the_loads_at_its_input(fly):
     flight = fly(document("converter-reverses"))
     assert flight.told("source_failure", "BANK", None, "critical")["lost"] == []
@@ -147,6 +158,8 @@ def test_analysis_knows_what_can_be_seen(case, seen):
         ("diodes-hand-over", 0, {"ports": {"OUT": {"sensors": ["STATE_IN"]}}}, "a hard-wired port blocks"),
         ("converter-told-to-stop", 2, {"power_range": [50, 20]}, "the range is inverted"),
         ("converter-told-to-stop", 2, {"power_range": [20, 50]}, "100 W is outside"),
+        ("inverter-wastes-power", 1, {"power_factor": 0.8}, "the wattmeter at OUT reads true power"),
+        ("mains-fails", 2, {"capacity": 100}, "it means nothing for a mains, only for a battery"),
         ("converter-told-to-stop", 1, {"command": "BANK.OUT.V"}, "BANK.OUT.V"),
     ],
 )

@@ -79,7 +79,7 @@ def test_its_effect_and_repair(plant, kind, location, size, measure, expected):
 @pytest.mark.parametrize("kind", effects.EFFECTS)
 @pytest.mark.parametrize("profile", ["abrupt", "incipient", "intermittent"])
 def test_every_kind_shows_under_every_profile(kind, profile):
-    cells = {"CELLS": {"cells": ["c1", "c2"]}} if kind == "cell_imbalance" else {}
+    cells = {"CELLS": {"cells": ["c1", "c2"]}} if kind.startswith("cell_") else {}
     healthy, faulty = plants = [Plant(ored() if "diode" in kind else feeder(cells), seed=1) for _ in range(2)]
     location = {"short_circuit": "FEED", "limit": "PANEL.A.I"}.get(kind, faulty.locations(kind)[0])
     faulty.inject(kind, location, 9 if kind == "limit" else None, profile, ramp=10)
@@ -111,6 +111,21 @@ def test_an_intermittent_fault_comes_and_goes(plant):
     readings = series(plant, "HEAT", 200)
     assert set(readings) == {20, 28}
     assert 30 < np.count_nonzero(np.diff(readings)) < 70
+
+
+@pytest.mark.parametrize("kind", ["sensor_bias", "sensor_intermittent", "limit"])
+def test_a_fault_can_grow_while_it_comes_and_goes(plant, kind):
+    plant.inject(kind, "HEAT", 28 if kind == "limit" else 8, "incipient", ramp=400, cycle=20, duty=0.25)
+    errors = series(plant, "HEAT", 800) - 20
+    present = errors > 0
+    assert present.mean() == pytest.approx(0.25, abs=0.05)
+    assert errors[present] == pytest.approx(np.minimum(np.arange(1, 801) / 50, 8)[present], abs=0.03)
+
+
+def test_a_duty_alone_makes_a_fault_come_and_go(plant):
+    fault = plant.inject("switch_stuck_open", "PANEL.A", cycle=20, duty=0.8)
+    assert fault.profile == "intermittent"
+    assert (series(plant, "PANEL.A.I", 300) == 0).mean() == pytest.approx(0.8, abs=0.06)
 
 
 def test_an_incipient_loss_of_data_comes_in_bursts_until_it_stays(plant):

@@ -7,10 +7,12 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from buswarden import Supervisor
 from buswarden.equipment import network_of
 from buswarden.network.flow import load_flow
 from buswarden.plant.plant import Plant
 from buswarden.topology import Topology
+from support.diagnosis import system, wire
 from support.plants import case_system, mesh
 from support.system import program
 
@@ -19,7 +21,8 @@ def exact(name):
     """A system with nothing left to chance."""
     document = Topology.load(name).model_dump(exclude_unset=True)
     for unit in document["units"]:
-        unit.pop("tolerance", None)
+        for doubt in ("tolerance", "voltage_tolerance", "loss_tolerance"):
+            unit.pop(doubt, None)
         if unit["kind"] == "diode":
             unit["tolerance"] = 0
     for connection in document["connections"]:
@@ -62,8 +65,11 @@ def ngspice(topology, folder, *, moved=(), dark=False, leaks=None, resistance=No
             add("D", nodes[unit.id, "junction"], bus, "sharp")
         elif unit.can_be_disabled and not (dark and unit.kind == "source"):
             given = f"(({unit.voltage or nominal}-V({bus}))/{unit.droop})"
-            if unit.kind != "battery" and not unit.bidirectional:
-                given = f"min(max({given},0),{unit.power or 1e9}/max(V({bus}),1))"
+            most = f"{unit.power or 1e9}/max(V({bus}),1)"
+            if unit.bidirectional:
+                given = f"min(max({given},-{most}),{most})"
+            elif unit.kind not in ("battery", "mains"):
+                given = f"min(max({given},0),{most})"
             add("B", 0, bus, f"I={given}")
             if unit.kind == "converter":
                 output, inlet = f"({given}*V({bus}))", nodes[unit.id, "inlet"]
@@ -94,11 +100,16 @@ def ngspice(topology, folder, *, moved=(), dark=False, leaks=None, resistance=No
         "op",
         "print all",
     )
-    (folder / "net.cir").write_text("\n".join(["* plant", *parts, *control, ".endc", ".end", ""]))
+    found = run_ngspice(folder, *parts, *control)
+    return {place: (found[nodes[place]], found[f"{meter.lower()}#branch"]) for place, meter in meters.items()}
+
+
+def run_ngspice(folder, *lines):
+    (folder / "net.cir").write_text("\n".join(["* plant", *lines, ".endc", ".end", ""]))
     output = subprocess.run([program("ngspice"), "-b", folder / "net.cir"], capture_output=True, text=True)
     found = {name: float(value) for name, value in re.findall(r"^(\S+) = (\S+)$", output.stdout, re.M)}
     assert found, output.stderr
-    return {place: (found[nodes[place]], found[f"{meter.lower()}#branch"]) for place, meter in meters.items()}
+    return found
 
 
 def assert_agrees(plant, expected):
@@ -161,3 +172,106 @@ def test_diodes_and_two_way_converters(case, port, by_day, by_night, dark, tmp_p
             assert (truth.line_voltage, flow.state[terminal.line]) == pytest.approx(
                 (voltage,) * 2, abs=2e-3
             ), place
+
+
+def on_the_mains(converter, battery_volts=51):
+    """Wattmeters on a board between the mains, a load, and a converter with a battery on its other side."""
+    watts, (ac, dc) = {"sensors": ["P"]}, ("IN", "OUT") if "voltage_range" in converter else ("OUT", "IN")
+    board = {"GRID": {"sensors": []}, "STORE": {"sensors": []}, "HOUSE": watts | {"load": {"power": 600}}}
+    units = [
+        {
+            "id": "GRID",
+            "kind": "mains",
+            "voltage": 230,
+            "droop": 0.2,
+            "ports": {"OUT": {"sensors": ["V", "P"]}},
+        },
+        {"id": "BOARD", "kind": "switchgear", "ports": board},
+        {"id": "MULTI", "kind": "converter", "droop": 0.1, "power": 1500, "efficiency": 0.93, "tolerance": 0}
+        | {"ports": {ac: watts, dc: {}}}
+        | converter,
+        {"id": "BANK", "kind": "battery", "voltage": battery_volts, "droop": 0.03, "ports": {"OUT": {}}},
+    ]
+    ends = ("GRID.OUT", "BOARD.GRID"), ("BOARD.STORE", f"MULTI.{ac}"), (f"MULTI.{dc}", "BANK.OUT")
+    return system(units, [wire(*pair, 0.02) | {"tolerance": 0} for pair in ends])
+
+
+def verdicts(topology, *spells):
+    """Each spell is held for 30 frames, with the declared noise."""
+    supervisor, random = Supervisor(topology), np.random.default_rng(1)
+    noise = {channel.name: channel.noise for channel in topology.channels}
+    for time in range(30 * len(spells)):
+        truth = spells[time // 30].items()
+        supervisor.step(
+            time, {name: random.normal(value, noise[name]) for name, value in truth if name in noise}
+        )
+    return [
+        {(each["kind"], each["location"]) for each in (fault, *fault["alternatives"])}
+        for fault in supervisor.faults()
+    ]
+
+
+def readings(ports):
+    return {
+        f"{place}.{quantity}": value
+        for place, (volts, amperes) in ports.items()
+        for quantity, value in (("V", volts), ("I", amperes), ("P", volts * amperes))
+    }
+
+
+CHARGER = {"voltage_range": [53, 56]}
+
+
+@pytest.mark.parametrize(
+    ("converter", "battery_volts", "low", "high"),
+    [
+        (CHARGER, 50, 1499, 1501),
+        (CHARGER, 55, 100, 1000),
+        (CHARGER, 57, -1, 1),
+        ({"bidirectional": True, "voltage": 231}, 51, 700, 1400),
+        ({"bidirectional": True, "voltage": 229}, 51, -1000, -100),
+    ],
+    ids=["bulk", "absorption", "idle", "exporting", "charging backwards"],
+)
+def test_a_charger_and_an_inverter_on_the_mains(converter, battery_volts, low, high, tmp_path):
+    """The plant gives ngspice's figures, and diagnosis's laws hold for them."""
+    topology = on_the_mains(converter, battery_volts)
+    expected, plant = ngspice(topology, tmp_path), Plant(topology)
+    assert low < readings(expected)["MULTI.OUT.P"] < high
+    for place, figures in expected.items():
+        port = plant.truth.port(place)
+        assert (port.line_voltage, port.current) == pytest.approx(figures, abs=3e-3), place
+    assert verdicts(topology, readings(expected)) == []
+
+
+def test_wattmeters_show_what_leaks_between_them(tmp_path):
+    topology = on_the_mains(CHARGER)
+    healthy, leaking = (
+        readings(ngspice(topology, tmp_path, leaks=leaks)) for leaks in ({}, {"GRID.OUT--BOARD.GRID": 200})
+    )
+    [named] = verdicts(topology, healthy, leaking)
+    assert ("high_impedance_short", "GRID.OUT--BOARD.GRID") in named
+
+
+@pytest.mark.parametrize(("declared", "faults"), [(0.8, 0), (None, 1)])
+def test_rms_volts_and_amperes_into_a_motor(declared, faults, tmp_path):
+    """ngspice gives the current and the true power of 40 Ω with 90 mH, whose power factor is 0.82."""
+    fields = {"voltage": 230, "efficiency": 0.93, "tolerance": 0.01, "power_factor": declared}
+    units = [
+        {"id": "BANK", "kind": "battery", "ports": {"OUT": {}}},
+        {"id": "INVERTER", "kind": "converter", "ports": {"IN": {}, "OUT": {"load": {"power": 1000}}}}
+        | fields,
+    ]
+    spells = []
+    for henries in (1e-9, 0.09):
+        motor = "V1 a 0 AC 230", "R1 a b 40", f"L1 b 0 {henries}", ".control", "ac lin 1 50 50"
+        sums = "let amperes = mag(i(V1))", "let watts = -230 * real(i(V1))", "print amperes watts"
+        found = run_ngspice(tmp_path, *motor, *sums)
+        direct = found["watts"] / 0.93 / 48
+        ports = {
+            "BANK.OUT": (48, direct),
+            "INVERTER.IN": (48, -direct),
+            "INVERTER.OUT": (230, found["amperes"]),
+        }
+        spells.append(readings(ports))
+    assert len(verdicts(system(units, [wire("BANK.OUT", "INVERTER.IN", 0)]), *spells)) == faults

@@ -121,7 +121,9 @@ def test_a_converter_cannot_keep_itself_alive():
     assert not any(plant.truth.powered.values())
 
 
-@pytest.mark.parametrize("name", ["spacecraft", "microgrid", "adapt", "adapt-lite", "cubesat", "lightsail2"])
+@pytest.mark.parametrize(
+    "name", ["spacecraft", "microgrid", "adapt", "adapt-lite", "cubesat", "lightsail2", "offgrid"]
+)
 @pytest.mark.parametrize("protect", [True, False])
 def test_currents_balance_under_any_heap_of_faults(name, protect):
     plant, random = Plant(Topology.load(name), seed=1, protect=protect), np.random.default_rng(1)

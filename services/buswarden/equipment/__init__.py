@@ -13,6 +13,7 @@ EQUIPMENT: dict[str, Equipment] = {
     "junction": bus.Bus(),
     "source": source.Source(),
     "battery": battery.Battery(),
+    "mains": source.Source(),
     "load": Equipment(),
     "converter": converter.Converter(),
     "diode": diode.Diode(),

@@ -23,7 +23,7 @@ class Equipment:
     def stamp(self, circuit: Circuit, unit: Unit) -> Stamp:
         """Asked only of a unit that holds a voltage."""
         node = circuit.outputs_of(unit)[0].bus if unit.ports else 0
-        return Stamp(node, unit.set_point or float(circuit.nominal[node]), unit.droop, unit.traits.stores)
+        return Stamp(node, unit.set_point or float(circuit.nominal[node]), unit.droop, unit.traits.takes_back)
 
 
 class UnitLaw(Law):
@@ -64,7 +64,7 @@ class SetPoint(UnitLaw):
         self._slack = np.maximum(tolerances * self._volts, LEAST_SLACK)
         self._given = sparse_from_dicts([circuit.given_by(u) for u in self.units], circuit.variable_count)
         self._outputs = indices(circuit.outputs_of(unit)[0].current for unit in self.units)
-        self._gives_only = np.array([not unit.traits.stores for unit in self.units], dtype=bool)
+        self._gives_only = np.array([not unit.traits.takes_back for unit in self.units], dtype=bool)
 
     @staticmethod
     def tolerance(unit: Unit) -> float | None:

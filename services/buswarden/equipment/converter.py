@@ -118,13 +118,17 @@ class PowerBalance(UnitLaw):
         efficiency = 1 / self._marginal
         self._share = efficiency / np.maximum(efficiency - bounds, 0.1) - 1
         self._watts = np.array([_loss_slack(unit, 0.0) for unit in self.units], dtype=float)
+        self._reactive_share = np.array([(1 - (unit.power_factor or 1.0)) / 2 for unit in self.units])
         self._with_curve = [(place, unit) for place, unit in enumerate(self.units) if unit.losses]
         self._noise: Floats | None = None
 
     def evaluate(self, now: Conditions) -> tuple[Floats, Floats]:
         modes = self._modes
         volts_in, volts_out, amperes, _ = now.state[modes.variables]
-        given = volts_out * amperes
+        # RMS volts times amperes only bound the watts, so take the middle of what the power factor allows.
+        apparent = volts_out * amperes
+        doubt = self._reactive_share * apparent
+        given = apparent - doubt
         taken = given * self._marginal
         if modes.any_two_way:
             taken = np.where(modes.two_way & (given < 0), given / self._marginal, taken)
@@ -135,6 +139,7 @@ class PowerBalance(UnitLaw):
             taken[place] = _intake(unit, given[place])
             if isinstance(unit.loss_tolerance, tuple):
                 watts[place] = _loss_slack(unit, max(given[place], -taken[place]))
+        watts += np.abs(doubt) * self._marginal
         volts_in = np.maximum(volts_in, LIVE * modes.nominal_in)
         slack = np.where(
             modes.running(now), (self._whole_share * np.abs(taken) + watts) / volts_in, SUSPENDED

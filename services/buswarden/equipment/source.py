@@ -1,4 +1,4 @@
-"""A supply that only gives."""
+"""A supply with no charge to follow: a source, which only gives, or the mains."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ FULL_SUN = 1000.0
 def is_solar(unit: Unit) -> bool:
     """Whether there is anything to judge its output by."""
     gauged = any(gauge.quantity == "irradiance" for gauge in unit.gauges)
-    return bool(unit.is_supply and not unit.traits.stores and unit.ports and (unit.group_name or gauged))
+    return bool(unit.is_supply and not unit.traits.takes_back and unit.ports and (unit.group_name or gauged))
 
 
 def light_gauge(topology: Topology, unit: Unit) -> int | None:

@@ -32,6 +32,8 @@ class Inject(Strict):
     """Seconds that an incipient fault takes to reach its size."""
     cycle: _Seconds = CYCLE
     """Mean seconds from one burst of an intermittent fault to the next."""
+    duty: Annotated[StrictFloat, Field(gt=0, lt=1)] | None = None
+    """The share of the time for which it is there. With this, a fault of any profile comes and goes."""
 
 
 class Repair(Strict):

@@ -63,9 +63,9 @@ def load_flow(
     inputs = indices(circuit.input_of(units[index]).bus for index in converters)
     able = enabled & np.array([bool(unit.ports) for unit in units], dtype=bool)
     able[list(converters)] &= islands.supplied[inputs]
-    # A two-way converter takes power back only for a store, or to hold up an input that has no other supply.
-    stores = islands.label[outputs[able & np.array([unit.traits.stores for unit in units], dtype=bool)]]
-    gives_only[list(converters)] |= ~np.isin(islands.label[inputs], stores)
+    # A two-way converter takes power back only for a supply that does, or to hold up an input that has none.
+    takers = able & np.array([unit.traits.takes_back for unit in units], dtype=bool)
+    gives_only[list(converters)] |= ~np.isin(islands.label[inputs], islands.label[outputs[takers]])
     turned = islands.turned[list(converters)]
     inputs[turned], outputs[islands.turned] = outputs[islands.turned], inputs[turned]
     targets[islands.turned] = circuit.nominal[outputs[islands.turned]]

@@ -39,6 +39,10 @@ class Assessor:
         return partial(self._conclude, state, faults, self._readings.stresses(state))
 
     def _conclude(self, state: SystemState, faults: Sequence[Fault], measured: list[Stress]) -> Operating:
+        given, limited = self._readings.supplies(state)
+        # An offline pack that is seen to give only blocks charge, which costs no feed.
+        giving = {("battery_offline", unit) for unit, (_, amperes) in given.items() if amperes > 0}
+        faults = [fault for fault in faults if (fault["kind"], fault["location"]) not in giving]
         situation = self._situation(state, faults)
         with self._searching:
             outlook = self._latest
@@ -56,7 +60,7 @@ class Assessor:
             if fault["id"] in outlook.energised or (fault["kind"], fault["severity"]) == ("limit", "critical")
         ]
         stresses += [each for each in measured if each.sagging is None or each.sagging in outlook.fed]
-        reserves = Reserves(outlook.supply_areas, state, faults, *self._readings.supplies(state))
+        reserves = Reserves(outlook.supply_areas, state, faults, given, limited)
         name, reason = _verdict(outlook, stresses, faults, reserves.warnings)
         return Operating(
             state=name,

@@ -65,7 +65,7 @@ class Surveyor:
                 return Impairment(weak={part}, unfit={part} if critical else set())
             case "source_degraded" | "battery_resistance" | "battery_capacity" if part:
                 return Impairment(weak={part})
-            case "source_failure" | "converter_failure" | "diode_open" if part:
+            case "source_failure" | "converter_failure" | "battery_offline" | "diode_open" if part:
                 return Impairment(dead={part})
             case "diode_short" if part:
                 return Impairment(weak={part})

@@ -112,7 +112,7 @@ class Readings:
             at_rating = volts * amperes * _OVERLOAD > (unit.power or inf)
             if giving and not at_rating and _falls_short(unit, behind):
                 loading.available[unit.id] = volts * amperes
-            elif (giving or unit.traits.stores) and not at_rating and state["enabled"][unit.id] and volts:
+            elif (giving or unit.traits.takes_back) and not at_rating and state["enabled"][unit.id] and volts:
                 loading.set_points[unit.id] = behind
         return loading
 
@@ -169,7 +169,7 @@ class Readings:
 
 def _falls_short(unit: Unit, volts: float) -> bool:
     """Whether it is a source whose voltage is clearly below its set point."""
-    only_gives = unit.traits.supplies and not unit.traits.stores
+    only_gives = unit.traits.supplies and not unit.traits.takes_back
     return bool(
         only_gives
         and unit.voltage

@@ -15,6 +15,7 @@ from buswarden.topology.parts import Unit
 
 _SOON_SECONDS = 900.0
 _EMPTY_SHARE = 0.02
+_GIVES_NOTHING = ("source_failure", "battery_offline")
 
 
 def supply_areas(graph: FeedGraph, now: Lineup) -> list[list[Unit]]:
@@ -44,7 +45,9 @@ class Reserves:
     ) -> None:
         self._state, self._given, self._limited = state, given, limited
         self._ailing = {
-            it["location"]: it for it in faults if it["kind"] in ("source_failure", "source_degraded")
+            fault["location"]: fault
+            for fault in faults
+            if fault["kind"] in (*_GIVES_NOTHING, "source_degraded")
         }
         self.time_to_empty = {
             unit: round(3600 * stored["charge"] * stored["capacity"] / given[unit][1], 0)
@@ -59,7 +62,7 @@ class Reserves:
     def _can_give(self, unit: Unit) -> float:
         stored, fault = self._state.get("batteries", {}).get(unit.id), self._ailing.get(unit.id)
         empty = stored and stored["charge"] is not None and stored["charge"] < _EMPTY_SHARE
-        if empty or not self._state["enabled"][unit.id] or (fault and fault["kind"] == "source_failure"):
+        if empty or not self._state["enabled"][unit.id] or (fault and fault["kind"] in _GIVES_NOTHING):
             return 0.0
         return self._limited.get(unit.id, (unit.power or inf) * ((fault and fault["size"]) or 1.0))
 

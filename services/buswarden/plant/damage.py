@@ -11,6 +11,8 @@ class HardwareDamage:
     def __init__(self, circuit: Netlist, supplies: int, loads: int) -> None:
         self.circuit = circuit
         self.stuck_open, self.stuck_closed = np.zeros((2, len(circuit.ports)), dtype=bool)
+        self.offline = np.zeros(len(circuit.ports), dtype=bool)
+        """The ports of a pack that has disconnected itself."""
         self.shorted = np.zeros(circuit.size, dtype=bool)
         self.leak = np.zeros(circuit.size)
         """Siemens to ground, by node."""

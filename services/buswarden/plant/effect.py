@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from buswarden.messages.plant import Profile
 from buswarden.plant.damage import HardwareDamage
 from buswarden.plant.grid import SimulatedGrid
 from buswarden.plant.injection import Injection
@@ -51,8 +50,8 @@ class Effect:
     """The open interval of sizes that make sense. None if it has no size."""
     gradual: bool = True
     """False if it is either there or not."""
-    profile: Profile | None = None
-    """The only course that it takes."""
+    intermittent: bool = False
+    """It comes and goes whatever its profile."""
 
 
 def collapse(damage: HardwareDamage, fault: Injection) -> None:

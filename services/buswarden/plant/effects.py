@@ -111,7 +111,7 @@ _COMMON = {
     "sensor_stuck": Effect(
         "channel", misreads=_stuck, overrides=True, begins=_choose_stuck_value, gradual=False
     ),
-    "sensor_intermittent": Effect("analogue", misreads=_bias, usual_size=6.0, profile="intermittent"),
+    "sensor_intermittent": Effect("analogue", misreads=_bias, usual_size=6.0, intermittent=True),
     "switch_stuck_open": Effect("switch", _stick_open, sizes=None, gradual=False),
     "switch_stuck_closed": Effect("switch", _stick_closed, sizes=None, gradual=False),
     SHORT: Effect("node", _short, sizes=None, gradual=False),

@@ -17,7 +17,7 @@ from buswarden.plant.places import all_places, suggest
 from buswarden.suggestions import quote
 from buswarden.topology import Topology
 
-_LARGEST_SIZE = 1e9
+_LARGEST_SIZE, _USUAL_DUTY = 1e9, 0.5
 
 
 class StandingFaults:
@@ -49,7 +49,12 @@ class StandingFaults:
             )
         if not (0 < fault.ramp < math.inf and 0 < fault.cycle < math.inf):
             raise InputError("a fault's ramp and cycle must be more than 0 seconds")
-        fault.profile = kind.profile or fault.profile
+        if fault.duty is not None and not 0 < fault.duty < 1:
+            raise InputError(f"a fault's duty must lie between 0 and 1, not {fault.duty:g}")
+        if kind.intermittent or fault.profile == "intermittent":
+            fault.duty = fault.duty or _USUAL_DUTY
+        if fault.duty and fault.profile == "abrupt":
+            fault.profile = "intermittent"
         if kind.sizes is None or fault.size is None:
             fault.size = kind.usual_size
             return
@@ -83,14 +88,11 @@ class StandingFaults:
     def follow(self, time: float) -> tuple[bool, bool]:
         """Whether the hardware's damage grew, and whether it jumped."""
         grew = jumped = False
-        for fault in self._standing.values():
-            kind = EFFECTS[fault.kind]
-            if (
-                fault.profile != "abrupt"
-                and fault.follow(time, self._random, gradual=kind.gradual)
-                and kind.damages
-            ):
-                smooth = kind.gradual and fault.profile == "incipient"
+        for fault in (fault for fault in self if fault.profile != "abrupt"):
+            kind, before = EFFECTS[fault.kind], fault.strength
+            if fault.follow(time, self._random, gradual=kind.gradual) and kind.damages:
+                in_bursts = fault.duty or not kind.gradual
+                smooth = not in_bursts or (before > 0 and fault.strength > 0)
                 grew, jumped = grew or smooth, jumped or not smooth
         return grew, jumped
 

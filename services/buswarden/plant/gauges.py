@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from buswarden.plant.devices.cells import cell_voltages
 from buswarden.plant.grid import SimulatedGrid
 from buswarden.plant.netlist import Floats, indices
 from buswarden.topology import Topology
-from buswarden.topology.channels import CELL, Channel
+from buswarden.topology.channels import CELL
 from buswarden.topology.sensors import Gauge
 
 # Readings, off and on, for a gauge whose topology gives no range.
@@ -34,11 +35,12 @@ class SimulatedGauges:
         self._follows_carrier = np.array(
             [gauge.off is not None or c.unit in grid.circuit.inlet for _, c, gauge in found], dtype=bool
         )
-        self._of_supplies = [
-            (position, index, c)
-            for position, (index, c, _) in enumerate(found)
-            if c.quantity in (CELL, "charge", "irradiance") and c.unit in grid.supplies.index
-        ]
+        self._of_supplies: dict[tuple[int, str], list[int]] = {}
+        """Channels, by supply and quantity."""
+        for index, channel, _ in found:
+            if channel.quantity in (CELL, "charge", "irradiance") and channel.unit in grid.supplies.index:
+                key = grid.supplies.index[channel.unit], channel.quantity
+                self._of_supplies.setdefault(key, []).append(index)
         self.aim()
         self._level = self._target
 
@@ -63,28 +65,23 @@ class SimulatedGauges:
     @property
     def values(self) -> Floats:
         values: Floats = self._off + self._level * (self._on - self._off)
-        for position, index, gauge in self._of_supplies:
-            values[position] = self._of_supply(index, gauge)
+        for (supply, quantity), channels in self._of_supplies.items():
+            values[[self._position[index] for index in channels]] = self._of_supply(
+                supply, quantity, channels
+            )
         for channel, (value, strength) in self._grid.damage.gauges.items():
             values[self._position[channel]] += strength * (value - values[self._position[channel]])
         return values
 
-    def _of_supply(self, index: int, channel: Channel) -> float:
-        grid, supplies = self._grid, self._grid.supplies
-        supply = supplies.index[channel.unit]
-        if channel.quantity != CELL:
-            return (
-                float(np.nan_to_num(supplies.charge[supply]))
-                if channel.quantity == "charge"
-                else _FULL_SUN * supplies.light
-            )
-        apart = grid.damage.figures["cell"]
-        cells = [
-            apart.get(at, 0.0)
-            for _, at, it in self._of_supplies
-            if (it.unit, it.quantity) == (channel.unit, CELL)
-        ]
-        return (float(grid.voltage[supplies.node[supply]]) - sum(cells)) / len(cells) + apart.get(index, 0.0)
+    def _of_supply(self, supply: int, quantity: str, channels: list[int]) -> Floats | float:
+        supplies = self._grid.supplies
+        if quantity == CELL:
+            return cell_voltages(self._grid, supply, channels)
+        return (
+            float(np.nan_to_num(supplies.charge[supply]))
+            if quantity == "charge"
+            else _FULL_SUN * supplies.light
+        )
 
 
 def _rate(gauge: Gauge, period: float) -> float:

@@ -11,6 +11,7 @@ from buswarden.plant.netlist import MINIMUM_VOLTAGE, Flags, Floats, Indices, Net
 from buswarden.plant.solver import NodalProblem, NodalSolver
 from buswarden.plant.supplies import Device, SimulatedSupplies
 from buswarden.plant.switches import SimulatedSwitches
+from buswarden.plant.tracking import PowerTracking
 from buswarden.plant.valves import SimulatedValves, solve_with_valves
 from buswarden.topology import Topology
 
@@ -30,6 +31,7 @@ class SimulatedGrid:
             topology, circuit, self.loads.rated_power.sum(), random, devices
         )
         self.switches, self._valves = SimulatedSwitches(circuit), SimulatedValves(circuit, random)
+        self._tracking = PowerTracking(circuit, supplies)
         stores = dict(
             zip(supplies.node[supplies.stores].tolist(), np.flatnonzero(supplies.stores), strict=True)
         )
@@ -63,7 +65,7 @@ class SimulatedGrid:
     def trace(self, time: float) -> None:
         """Work out what is joined, which supplies run and which nodes they reach."""
         supplies, damage, (ports, batteries) = self.supplies, self.damage, self._guards
-        self.lets: Flags = np.tile(self.switches.intended, (2, 1))
+        self.lets: Flags = np.tile(self.switches.intended & ~damage.offline, (2, 1))
         """By port: whether it is meant to let current out, and in. A battery blocks when empty or full."""
         self.lets[:, ports] &= np.array([supplies.most_given[batteries], supplies.most_taken[batteries]]) > 0
         lets = (self.lets & ~damage.stuck_open) | damage.stuck_closed
@@ -127,22 +129,34 @@ class SimulatedGrid:
         circuit, supplies, loads, damage = self.circuit, self.supplies, self.loads, self.damage
         demand = loads.demand * damage.draw
         # A battery that is too flat to give may still be charged.
-        charging = self._able & supplies.stores & self.live[supplies.node]
+        charging = self._able & supplies.takes_back & self.live[supplies.node]
         fed = self._fed
         most_taken, guarded = np.where(damage.health < 1, 0.0, supplies.most_taken), self._guards[1]
         # Where a switch ends the charge, nothing else does.
         most_taken[guarded[supplies.most_taken[guarded] == 0]] = np.inf
         if supplies.two_way.any():
-            # It passes back no more than the stores at its input can take.
+            # It passes back no more than the supplies at its input can take.
             room = circuit.total(self.island[supplies.node], np.where(charging, most_taken, 0.0))
             back = supplies.two_way & ~self._turned & (damage.health == 1)
             most_taken[back] = np.minimum(supplies.most_given, room[self.island[supplies.inlet]])[back]
-        to_ground = circuit.total(loads.node, loads.conductance * demand)
+        to_ground = circuit.total(loads.node, loads.conductance * demand) + damage.leak
+        power, ohms = (
+            circuit.total(loads.node, loads.power * demand),
+            circuit.resistance(damage.added_resistance),
+        )
+
+        def intake(output: Floats) -> Floats:
+            return supplies.intake(output, damage) * fed
+
+        most_given = supplies.most_given * damage.capability
+        if self._tracking.converters.any():
+            watts = power + to_ground * circuit.nominal**2
+            most_given = self._tracking.limits(self.island, self.running, most_given, watts, ohms, intake)
         return NodalProblem(
-            conductance=circuit.conducting(self.closed) / circuit.resistance(damage.added_resistance),
+            conductance=circuit.conducting(self.closed) / ohms,
             live=self.live,
-            to_ground=to_ground + damage.leak + damage.shorted / SHORT_RESISTANCE,
-            power=circuit.total(loads.node, loads.power * demand),
+            to_ground=to_ground + damage.shorted / SHORT_RESISTANCE,
+            power=power,
             node=self.held,
             inlet=self.inlet,
             voltage=np.where(self._turned, circuit.nominal[self.held], supplies.voltage)
@@ -150,9 +164,9 @@ class SimulatedGrid:
             * damage.set_point,
             droop=supplies.droop * (1 + damage.wear),
             most_taken=most_taken,
-            most_given=supplies.most_given * damage.capability,
+            most_given=most_given,
             running=self.running | charging,
-            intake=lambda output: supplies.intake(output, damage) * fed,
+            intake=intake,
         )
 
     def _share_charge(self) -> Floats:

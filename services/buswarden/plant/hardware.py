@@ -47,7 +47,7 @@ class SimulatedHardware:
                 order = order.model_copy(update={"repair": None})
         fault = order.inject
         if fault and fault.kind in SENSOR_KINDS and self._bench.accepts(fault.kind, fault.location):
-            if fault.profile != "abrupt":
+            if fault.profile != "abrupt" or fault.duty:
                 raise InputError("a sensor inside a unit takes only the abrupt profile")
             self._inside[fault.kind, fault.location] = InjectedFault(
                 **fault.model_dump(), start=self.plant.time, seen_at=fault.location

@@ -18,6 +18,7 @@ class Injection:
     start: float
     ramp: float = RAMP
     cycle: float = CYCLE
+    duty: float | None = None
     strength: float = 0.0
     """How much of it is there now, from 0 to 1."""
     tripped: list[str] = field(default_factory=list)
@@ -30,6 +31,7 @@ class Injection:
     """What its kind keeps from one sample to the next."""
     healthy: float = field(default=0.0, repr=False)
     """The size at which it would do nothing."""
+    _in_burst: bool = field(default=False, repr=False)
     _next_change: float = field(default=-math.inf, repr=False)
 
     @property
@@ -44,11 +46,12 @@ class Injection:
         """
         before = self.strength
         grown = min((time - self.start) / self.ramp, 1.0) if self.profile == "incipient" else 1.0
-        if self.profile != "intermittent" and (gradual or grown == 1):
-            self.strength = grown
+        duty = (self.duty or 1.0) * (1.0 if gradual else grown)
+        if duty == 1:
+            self._in_burst = True
         elif time >= self._next_change:
-            duty = 0.5 if self.profile == "intermittent" else grown
-            self.strength = float(not before and duty > 0)
-            share = duty if self.strength else 1 - duty
+            self._in_burst = not self._in_burst and duty > 0
+            share = duty if self._in_burst else 1 - duty
             self._next_change = time + self.cycle * share * random.uniform(0.5, 1.5)
+        self.strength = self._in_burst * (grown if gradual else 1.0)
         return self.strength != before

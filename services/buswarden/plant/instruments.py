@@ -23,6 +23,7 @@ class Taps:
         # Without a channel for its command, a converter's ENABLED is its enable input and not its status.
         units = grid.supplies.units
         self._reports_stop = np.array([unit.is_supply or bool(unit.command) for unit in units], dtype=bool)
+        self._hard_wired = np.array([not port.switch for port in circuit.ports], dtype=bool)
         places = []
         for channel in topology.channels:
             if channel.gauge is not None:
@@ -43,8 +44,13 @@ class Taps:
         switches = grid.switches
         enabled = grid.supplies.enabled & ~(grid.locked_out & self._reports_stop)
         current = grid.current[: len(switches.tripped)]
+        voltage = grid.voltage
+        if len(hidden := np.flatnonzero(grid.damage.offline & self._hard_wired)):
+            # A pack's own voltmeter is on the cells' side of a switch that the file leaves out.
+            voltage = voltage.copy()
+            voltage[hidden] = voltage[grid.circuit.port_bus[hidden]]
         blocks = (
-            grid.voltage,
+            voltage,
             current,
             current * grid.voltage[: len(current)],
             switches.intended,

@@ -1,4 +1,4 @@
-"""How meters report: in turn, late, smoothed, on change, clipped, without a sign, or not at all."""
+"""How meters report: in turn, late, smoothed, on change, clipped, without a sign, one way, or not at all."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -15,7 +15,7 @@ _Span = Annotated[float, Field(ge=0, le=1e9)]
 _Interval = Annotated[float, Field(gt=0, le=1e9)]
 _EARLY = 1e-4
 """Of a period, so that rounding never makes a sample miss its tick."""
-_NOT_FOR_FLAGS = ("lag", "report_step", "range", "magnitude")
+_NOT_FOR_FLAGS = ("lag", "report_step", "range", "magnitude", "one_way")
 
 
 class Habit(Strict):
@@ -29,6 +29,7 @@ class Habit(Strict):
     range: tuple[float, float] | None = None
     no_value: tuple[float, ...] | None = None
     magnitude: bool | None = None
+    one_way: bool | None = None
     phase: _Span = 0.0
     """When it is first polled."""
     rows: Literal["sparse", "held"] = "sparse"
@@ -67,6 +68,11 @@ class Meters:
         self.delay, self.lag = column("delay"), column("lag") * ~flags
         self.period = np.maximum(column("period"), topology.period)
         self.unsigned = np.flatnonzero(column("magnitude") * ~flags)
+        self.one_way = np.flatnonzero(
+            column("one_way") * [c.measure in ("current", "power") for c in channels]
+        )
+        self.ways = np.array([_way(topology, channels[index]) for index in self.one_way])
+        """The sign of the flow that each of those reads."""
         self._late_flags = np.flatnonzero(self.delay * flags)
 
         self._clipped = np.flatnonzero([ends is not None for ends in field("range")])
@@ -109,3 +115,10 @@ class Meters:
             self._sent[sent], self._sent_at[sent] = raw[sent], time
             raw[self._held] = self._sent[self._held]
         return raw
+
+
+def _way(topology: Topology, channel: Channel) -> float:
+    """Into a port that only takes. Elsewhere, the way that the meter sends as positive."""
+    unit = topology.unit_by_id[channel.unit]
+    takes = unit.traits.draws or (channel.port == unit.inlet and not unit.bidirectional)
+    return -1.0 if takes or channel.scale < 0 else 1.0

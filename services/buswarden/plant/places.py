@@ -58,7 +58,8 @@ def all_places(topology: Topology, grid: SimulatedGrid) -> dict[str, FaultSites]
         "node": FaultSites("a UNIT.PORT, a connection or a bus bar", nodes),
         "unit": FaultSites("a unit that has sensors", reporting),
         "supply": FaultSites(
-            "a source or battery", {u.id: regulators[u.id] for u in supplies.units if u.is_supply}
+            "a source or battery, or the mains",
+            {u.id: regulators[u.id] for u in supplies.units if u.is_supply},
         ),
         "wearing": FaultSites("a supply, a converter or a unit with a monitor", monitored | regulators),
         "diode": FaultSites("a diode", {unit.id: [index] for index, unit in enumerate(circuit.diodes)}),

@@ -112,8 +112,9 @@ class Plant:
         *,
         ramp: float = RAMP,
         cycle: float = CYCLE,
+        duty: float | None = None,
     ) -> Injection:
-        fault = Injection(kind, location, size, profile, self.time, ramp, cycle)
+        fault = Injection(kind, location, size, profile, self.time, ramp, cycle, duty)
         self._faults.check(fault)
         if begins := EFFECTS[kind].begins:
             gauges = self._gauges.values
@@ -207,7 +208,9 @@ class Plant:
         grid = self._grid
         self.time = round(self.time + seconds, 9)
         drifted = grid.discharge(seconds) | self._gauges.advance(seconds)
-        moved = grid.supplies.advance(seconds, Delivery(grid.given, grid.output, grid.damage))
+        moved = grid.supplies.advance(
+            seconds, Delivery(grid.given, grid.output, grid.voltage[grid.held], grid.running, grid.damage)
+        )
         grew, jumped = self._faults.follow(self.time)
         if self._overloads and (port := self._overloads.due(seconds)) is not None:
             self._faults.latch(np.arange(len(grid.closed)) == port, self.time, None)

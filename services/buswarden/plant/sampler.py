@@ -59,6 +59,8 @@ class Sampler:
         self.readings = self._instruments.sense(history.at(time - self._lead), time)
         if (unsigned := self._meters.unsigned).size:
             self.readings[unsigned] = np.abs(self.readings[unsigned])
+        if (one_way := self._meters.one_way).size:
+            self.readings[one_way[self.readings[one_way] * self._meters.ways < 0]] = 0.0
         sensing = Sensing(self.readings, time, self._instruments.noise, self._random)
         present = [fault for fault in faults if fault.strength]
         for fault in sorted(present, key=lambda fault: EFFECTS[fault.kind].overrides):

@@ -17,6 +17,8 @@ class Delivery(NamedTuple):
 
     amperes: Floats
     watts: Floats
+    volts: Floats
+    running: Flags
     damage: HardwareDamage
 
 
@@ -58,8 +60,11 @@ class SimulatedSupplies:
         self.index = {name: index for index, name in enumerate(self.names)}
         self.node = indices([circuit.bus[name] for name in self.names])
         self.inlet = indices([circuit.inlet.get(name, circuit.bus[name]) for name in self.names])
+        self.section = circuit.islands(np.ones(len(circuit.ports), dtype=bool))
+        """By node: equal where closed switches could join them."""
         self.needs_feed = np.array([not unit.traits.supplies for unit in units], dtype=bool)
         self.stores = np.array([unit.traits.stores for unit in units], dtype=bool)
+        self.takes_back = np.array([unit.traits.takes_back for unit in units], dtype=bool)
         self.two_way = np.array([unit.bidirectional for unit in units], dtype=bool)
         self.droop = np.array([max(unit.droop, _LEAST_DROOP) for unit in units])
         self.start_delay = np.array([unit.start_delay for unit in units])

@@ -93,6 +93,8 @@ class Unit(FilePart):
     """Relative bound on a voltage, draw or drop; absolute bound on a converter's efficiency."""
     loss_tolerance: NonNegative | tuple[NonNegative, ...] | None = None
     """Watts by which a converter's loss may be off beyond `tolerance`: a figure, or one for each point."""
+    power_factor: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The lowest at an inverter's output, where that is metered in RMS volts and amperes."""
     voltage_tolerance: NonNegative | None = None
     """Relative bound on a converter's output voltage. Without it that voltage is a rating."""
     voltage_range: tuple[Voltage, Voltage] | None = None

@@ -27,7 +27,7 @@ def objection(scan: Scan, action: Action, state: Floats, margin: float) -> str |
     # Rely neither on a switch in question nor on an idle source, which may be a solar array in the dark.
     positions = np.where(scan.config.believed.positions == Position.CLOSED, Position.CLOSED, Position.OPEN)
     dependable = scan.config.believed.enabled & (
-        giving | [unit.traits.stores or not unit.is_supply for unit in circuit.switchable]
+        giving | [unit.traits.takes_back or not unit.is_supply for unit in circuit.switchable]
     )
     after = action.configuration(positions, dependable)
     # Nor on a diode that is not seen to conduct, which may have burnt open unnoticed.
@@ -110,7 +110,7 @@ def _operating_point(
     set_points = {
         unit.id: float(state[circuit.outputs_of(unit)[0].bus] + unit.droop * amperes)
         for unit, amperes, gives in zip(circuit.switchable, given, giving, strict=True)
-        if unit.ports and (gives or unit.traits.stores or unit.bidirectional)
+        if unit.ports and (gives or unit.traits.takes_back or unit.bidirectional)
     }
     return {k: v for k, v in watts.items() if not isnan(v)}, {
         k: v for k, v in set_points.items() if not isnan(v)

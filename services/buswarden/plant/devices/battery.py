@@ -21,7 +21,7 @@ _UNRATED_ENERGY = 20 * 3600.0  # Seconds of the whole site's load.
 
 
 def _is_bare(unit: Unit) -> bool:
-    described = unit.capacity or unit.resistance or unit.ocv or unit.cells
+    described = unit.capacity or unit.resistance or unit.ocv or unit.cells or unit.cell_extremes
     return bool(described) if unit.regulated is None else not unit.regulated
 
 
@@ -101,23 +101,13 @@ def _fade(damage: HardwareDamage, fault: Injection) -> None:
     damage.figures["capacity"][fault.target[0]] = fault.amount
 
 
-def _note_pack(fault: Injection, onset: FaultOnset) -> None:
-    """`memory` holds the battery's number and voltage."""
-    supplies, unit = onset.grid.supplies, onset.topology.channels[fault.target[0]].unit
-    volts = float(supplies.voltage[supplies.index[unit]])
-    fault.memory = np.array([supplies.index[unit], volts])
-    if fault.size is None:
-        fault.size = -0.08 * volts / len(onset.topology.unit_by_id[unit].cells)
-
-
-def _unbalance(damage: HardwareDamage, fault: Injection) -> None:
-    damage.figures["cell"][fault.target[0]] = fault.amount
-    damage.set_point[int(fault.memory[0])] *= max(1 + fault.amount / fault.memory[1], 0.0)
+def _disconnect(damage: HardwareDamage, fault: Injection) -> None:
+    damage.offline[damage.circuit.port_bus == damage.circuit.bus[fault.location]] = True
 
 
 _POSITIVE = (0.0, np.inf)
 EFFECTS = {
     "battery_resistance": Effect("battery", _resist, begins=_note_resistance, sizes=_POSITIVE),
     "battery_capacity": Effect("battery", _fade, begins=_note_capacity, sizes=_POSITIVE),
-    "cell_imbalance": Effect("cell", _unbalance, begins=_note_pack),
+    "battery_offline": Effect("battery", _disconnect, sizes=None, gradual=False),
 }

@@ -1,4 +1,4 @@
-"""Converters: what they lose, and how they fail."""
+"""Converters: what they lose, a charger's stages, and how they fail."""
 
 from collections import defaultdict
 
@@ -8,10 +8,12 @@ from buswarden.plant.damage import HardwareDamage
 from buswarden.plant.effect import Effect, FaultOnset, collapse
 from buswarden.plant.injection import Injection
 from buswarden.plant.netlist import Floats, Indices, indices
-from buswarden.plant.supplies import Device, SimulatedSupplies
+from buswarden.plant.supplies import Delivery, Device, SimulatedSupplies
 from buswarden.topology.parts import Unit
 
+ABSORPTION_SECONDS = 1800.0
 _USUAL_EFFICIENCY, _LOSS_STEPS = 0.95, 16
+_REACHED, _REBULK = 0.995, 0.97  # Shares of a charger's highest and lowest set point.
 
 
 class SimulatedConverters(Device):
@@ -23,6 +25,25 @@ class SimulatedConverters(Device):
             if unit.losses or unit.loss_tolerance:
                 curves[unit.losses or ((0.0, 0.0),), unit.loss_tolerance or 0.0].append(index)
         self._curves = [(indices(alike), _extended(*curve)) for curve, alike in curves.items()]
+        # Only a battery comes down to float. An inverter on the mains stays at the top of its range.
+        batteries = supplies.section[supplies.node[supplies.stores]]
+        ranged = members[[bool(unit.voltage_range) for unit in self.units]]
+        ends = np.abs([supplies.units[member].voltage_range or (0, 0) for member in ranged]).reshape(-1, 2)
+        supplies.voltage[ranged] = ends[:, 1]
+        charges = np.isin(supplies.section[supplies.node[ranged]], batteries)
+        self._chargers, (self._float, self._absorption) = ranged[charges], ends[charges].T
+        self._absorbed = np.zeros(len(self._chargers))
+
+    def advance(self, seconds: float, now: Delivery) -> bool:
+        """Bulk is only its power limit. It starts again after a night, or once the battery is low."""
+        if not len(chargers := self._chargers):
+            return False
+        volts, before = now.volts[chargers], self.supplies.voltage[chargers]
+        self._absorbed += seconds * (volts >= _REACHED * self._absorption)
+        self._absorbed[~now.running[chargers] | (volts < _REBULK * self._float)] = 0
+        wanted = np.where(self._absorbed < ABSORPTION_SECONDS, self._absorption, self._float)
+        self.supplies.voltage[chargers] = wanted
+        return not np.array_equal(wanted, before)
 
     def draw(self, intake: Floats, output: Floats, damage: HardwareDamage) -> None:
         given = output[self.members]
@@ -67,7 +88,8 @@ def _note_efficiency(fault: Injection, onset: FaultOnset) -> None:
     given, drawn = onset.grid.output[fault.target[0]], onset.grid.drawn[fault.target[0]]
     if given < 0:
         given, drawn = -drawn, -given
-    fault.healthy = float(given / drawn if given > 0 and drawn > 0 else fault.size or 0.0)
+    rated = onset.grid.supplies.units[fault.target[0]].efficiency or _USUAL_EFFICIENCY
+    fault.healthy = float(given / drawn if given > 0 and drawn > 0 else rated)
 
 
 def _lose_efficiency(damage: HardwareDamage, fault: Injection) -> None:

@@ -27,8 +27,10 @@ _PEAK_VOLTAGE = max((step * _TRACKER_STEP for step in range(500)), key=lambda v:
 class SimulatedSources(Device):
     def __init__(self, supplies: SimulatedSupplies, members: Indices, draws: Floats) -> None:
         super().__init__(supplies, members, draws)
-        # A source whose voltage is stated as a fact cannot be one that goes dark.
-        self._arrays = members[[unit.tolerance is None for unit in self.units]]
+        # Neither a stack of cells nor a source whose voltage is stated as a fact goes dark.
+        self._arrays = members[
+            [unit.tolerance is None and not (unit.cells or unit.cell_extremes) for unit in self.units]
+        ]
         self._solar = Solar()
 
     def commission(self, output: Floats) -> None:

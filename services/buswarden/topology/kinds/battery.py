@@ -33,6 +33,7 @@ KIND = Kind(
     noun="battery",
     symbol="m-5,0h3m0,-5v10m4,-7.5v5m0,-2.5h3",
     supplies=True,
+    takes_back=True,
     stores=True,
     regulates=True,
     fields=(*REGULATOR_FIELDS, *_OWN_FIELDS),

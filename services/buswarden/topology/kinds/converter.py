@@ -1,4 +1,4 @@
-"""An isolated converter that regulates its output."""
+"""An isolated converter that regulates its output: a DC/DC converter, a charger or an inverter."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -7,7 +7,7 @@ from buswarden.topology.draft import Draft, number_pair
 from buswarden.topology.kinds.kind import REGULATOR_FIELDS, Kind
 from buswarden.topology.mistakes import Mistake
 
-_LOSS_FIELDS = ("efficiency", "losses", "loss_tolerance")
+_LOSS_FIELDS = ("efficiency", "losses", "loss_tolerance", "power_factor")
 
 
 def _mistakes(unit: Draft) -> Iterator[Mistake]:
@@ -15,6 +15,10 @@ def _mistakes(unit: Draft) -> Iterator[Mistake]:
         yield Mistake(
             unit.at("voltage_range"), f"{ends[0]:g} V is more than {ends[1]:g} V", "put the low end first"
         )
+    output = unit.members("ports").get("OUT")
+    sensors = output.fields.get("sensors") if output else None
+    if "power_factor" in unit.fields and isinstance(sensors, list | dict) and "P" in sensors:
+        yield Mistake(unit.at("power_factor"), "the wattmeter at OUT reads true power already", "remove it")
     curve = unit.fields.get("losses")
     bounds = unit.fields.get("loss_tolerance")
     if isinstance(bounds, list) and not (isinstance(curve, list) and len(curve) == len(bounds)):

@@ -20,8 +20,10 @@ class Kind:
     """Relative SVG path commands from the icon's centre, within 10 by 10. A bus is drawn as a bar instead."""
     supplies: bool = False
     """It has energy of its own."""
+    takes_back: bool = False
+    """A supply into which current can flow."""
     stores: bool = False
-    """It takes current back."""
+    """It keeps what it takes back, and so can be full or empty."""
     draws: bool = False
     """It is itself a load."""
     is_bus: bool = False
