@@ -31,6 +31,28 @@ def test_the_single_faults_of_the_spacecraft():
     }
 
 
+@pytest.mark.parametrize(
+    ("system", "volts", "amperes"), [("spacecraft", 6, 7.5), ("sensor-node", 0.25, 0.02)]
+)
+def test_ramps_and_bursts_are_sized_to_the_system(system, volts, amperes):
+    rig = Rig(Topology.load(system), [1])
+    for name, largest in (("ramped voltage bias", volts), ("current bias in bursts", amperes)):
+        sizes = [TYPES[name].size_at(rig.places, at) for at in TYPES[name].locations(rig.plant, rig.places)]
+        assert max(sizes) == pytest.approx(largest)
+
+
+@pytest.mark.parametrize(
+    ("name", "halfway", "mean"), [("ramped leak", {0.5}, 0.25), ("leak in bursts", {0, 1}, 0.3)]
+)
+def test_a_recipe_gives_its_fault_a_course(name, halfway, mean):
+    rig = Rig(Topology.load("sensor-node"), [1])
+    rig.insert(TYPES[name], "mast_cable", 15)
+    [fault] = rig.plant.faults
+    strengths = [fault.strength for _ in rig.frames_until(150)]
+    assert strengths[-1] in halfway
+    assert sum(strengths) / 150 == pytest.approx(mean, abs=0.08)
+
+
 def test_only_what_the_true_state_allows_is_drawn():
     rig = Rig(feeder(), [1])
     assert TYPES["stuck open"].locations(rig.plant, rig.places) == ["BAR.IN", "BAR.OUT"]

@@ -4,10 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from buswarden.campaigns.places import Places
+from buswarden.plant.injection import Injection
 from buswarden.plant.plant import Plant
 
 _FLOWING, _WEAK_SHARE = 2.0, 0.1
 _BIAS, _SMALL_BIAS, _SLOPE, _LEAK = 6.0, 1.0, 0.1, 20.0
+# Faults that suit a system of any size go by a section's voltage, and by the current of its largest load.
+_VOLTAGE_SHARE, _LOADED_SHARE = 0.05, 0.25
+RAMP_FRAMES, CYCLE_FRAMES, _DUTY = 300.0, 20.0, 0.3
 
 Condition = Callable[[Plant, Places, str], bool]
 
@@ -36,6 +40,28 @@ def _line_live(plant: Plant, places: Places, line: str) -> bool:
 
 def _line_carrying(plant: Plant, places: Places, line: str) -> bool:
     return abs(plant.truth.port(places.line_end[line]).current) > _FLOWING
+
+
+def _loaded(plant: Plant, places: Places, location: str) -> bool:
+    """Of a line or a port."""
+    port = plant.truth.port(places.line_end.get(location, location))
+    return abs(port.current) > _LOADED_SHARE * _amperes(places, location)
+
+
+def _volts(places: Places, location: str) -> float:
+    return _VOLTAGE_SHARE * places.section(location).voltage
+
+
+def _amperes(places: Places, location: str) -> float:
+    return places.section(location).current
+
+
+def _leak_ohms(places: Places, line: str) -> float:
+    return places.section(line).voltage / _amperes(places, line)
+
+
+def _series_ohms(places: Places, line: str) -> float:
+    return _volts(places, line) / _amperes(places, line)
 
 
 def _bar_live(plant: Plant, places: Places, unit: str) -> bool:
@@ -76,9 +102,27 @@ class FaultRecipe:
     kind: str
     where: Callable[[Places], list[str]]
     possible: Condition = _always
-    size: float | None = None
+    size: float | Callable[[Places, str], float] | None = None
     bare_trip: bool = False
     """One switch trips with no short behind it."""
+    ramp: float | None = None
+    """Frames that it takes to reach its size."""
+    cycle: float | None = None
+    """Frames from one burst to the next, if it comes and goes."""
+
+    def size_at(self, places: Places, location: str) -> float | None:
+        return self.size(places, location) if callable(self.size) else self.size
+
+    def inject(self, plant: Plant, places: Places, location: str, pace: float = 1.0) -> Injection:
+        """`pace` is the seconds that count as a frame."""
+        kind, size = self.kind, self.size_at(places, location)
+        if self.bare_trip:
+            return plant.trip(location)
+        if self.ramp:
+            return plant.inject(kind, location, size, "incipient", ramp=self.ramp * pace)
+        if self.cycle:
+            return plant.inject(kind, location, size, cycle=self.cycle * pace, duty=_DUTY)
+        return plant.inject(kind, location, size)
 
     def locations(self, plant: Plant, places: Places) -> list[str]:
         """Where it is possible now and does not stand already."""
@@ -153,5 +197,27 @@ WEAR = (
     FaultRecipe("cell imbalance", "cell_imbalance", Places.cells),
     FaultRecipe("doubled resistance", "battery_resistance", lambda p: p.bare_batteries, _giving),
     FaultRecipe("lost capacity", "battery_capacity", lambda p: p.bare_batteries, _giving),
+    FaultRecipe("resistive cell", "cell_resistance", Places.cells),
+    FaultRecipe("pack offline", "battery_offline", lambda p: p.bare_batteries),
 )
-TYPES = {it.name: it for it in (*SINGLE, *DRIFT, *SMALL_BIAS, *LOAD_SWITCHES, *OTHER, *WEAR)}
+_SCALED = (
+    FaultRecipe("voltage bias", "sensor_bias", lambda p: p.sensors("voltage"), size=_volts),
+    FaultRecipe("current bias", "sensor_bias", lambda p: p.sensors("current"), size=_amperes),
+    FaultRecipe("leak", "high_impedance_short", _lines, _line_live, _leak_ohms),
+    FaultRecipe("line resistance", "line_resistance", _lines, _loaded, _series_ohms),
+    FaultRecipe("converter efficiency", "converter_efficiency", lambda p: p.converters, _giving, 0.7),
+    FaultRecipe("load change", "load_change", Places.promised_loads, _powered, 0.5),
+)
+_SIZELESS = (
+    FaultRecipe("stuck open", "switch_stuck_open", lambda p: p.distribution_switches, _loaded),
+    FaultRecipe("converter failure", "converter_failure", lambda p: p.converters, _giving),
+    FaultRecipe("missing unit", "missing_data", lambda p: p.reporting_units),
+)
+RAMPED = tuple(replace(fault, name=f"ramped {fault.name}", ramp=RAMP_FRAMES) for fault in _SCALED)
+INTERMITTENT = tuple(
+    replace(fault, name=f"{fault.name} in bursts", cycle=CYCLE_FRAMES) for fault in (*_SCALED, *_SIZELESS)
+)
+TYPES = {
+    fault.name: fault
+    for fault in (*SINGLE, *DRIFT, *SMALL_BIAS, *LOAD_SWITCHES, *OTHER, *WEAR, *RAMPED, *INTERMITTENT)
+}

@@ -84,11 +84,7 @@ def run_drill(topology: Topology, seed: int, drill: Drill) -> DrillResult:
         return dark
 
     watch(_WARM_UP_FRAMES)
-    fault = catalogue.TYPES[drill.type]
-    if fault.bare_trip:
-        plant.trip(drill.location)
-    else:
-        plant.inject(fault.kind, drill.location, fault.size)
+    catalogue.TYPES[drill.type].inject(plant, Places(topology), drill.location)
     watch(_DIAGNOSIS_FRAMES)
 
     result = DrillResult(

@@ -27,7 +27,7 @@ from buswarden.suggestions import did_you_mean, quote
 from buswarden.topology import Topology
 
 SOAK_HOURS = 24.0
-_HOURS_A_TRIAL, _ALLOWED_WEAR = 3.0, 1800.0
+_HOURS_A_TRIAL, _ALLOWED_WEAR, _BURSTS = 3.0, 1800.0, 8
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ _SWEEPS = {
     "load-switches": Sweep(catalogue.LOAD_SWITCHES, ALLOWED_ALONE),
     "other": Sweep(catalogue.OTHER, ALLOWED_SLOW),
     "wear": Sweep(catalogue.WEAR, _ALLOWED_WEAR, procedures.until_right),
+    "ramped": Sweep(catalogue.RAMPED, catalogue.RAMP_FRAMES + ALLOWED_SLOW),
+    "intermittent": Sweep(catalogue.INTERMITTENT, _BURSTS * catalogue.CYCLE_FRAMES),
 }
 _DRAWN = {
     "markov": (procedures.markov, 100),
@@ -63,6 +65,8 @@ EXPERIMENTS = (
     "load-switches",
     "other",
     "wear",
+    "ramped",
+    "intermittent",
 )
 ON_RANDOM_SYSTEMS = ("meters", "meters-soak", "reliability")
 _METER_SYSTEMS, _RELIABILITY_ROUNDS = 20, 200
@@ -177,7 +181,8 @@ def run_trial(
         notes["error"] = traceback.format_exc()
         if trial.location and not rig.truths:
             fault = catalogue.TYPES[trial.type]
-            rig.truths.append(TrueFault(fault.name, fault.kind, trial.location, fault.size, rig.plant.time))
+            size = fault.size_at(rig.places, trial.location)
+            rig.truths.append(TrueFault(fault.name, fault.kind, trial.location, size, rig.plant.time))
     if with_events:
         notes |= {"events": rig.events, "switching": rig.activity.log}
     if with_events and topology is None:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from buswarden.equipment.battery import is_followed, is_regulated
 from buswarden.equipment.source import is_solar
 from buswarden.topology import Topology
-from buswarden.topology.channels import CELL, Channel
+from buswarden.topology.channels import CELL, UNRATED_AMPERES, Channel
+from buswarden.topology.sections import Section
 
 
 class Places:
@@ -45,6 +46,14 @@ class Places:
         self.unit_of = {place: unit.id for place, (unit, _, _) in ports.items()}
         """The unit inside which a port or channel lies."""
         self.unit_of |= {channel.name: channel.unit for channel in topology.channels}
+
+    def section(self, location: str) -> Section:
+        """Of a port, a line or a port's channel. One with no rated load is given a usual current."""
+        if (index := self.topology.channel_index.get(location)) is not None:
+            channel = self.topology.channels[index]
+            location = f"{channel.unit}.{channel.port}"
+        section = self.topology.sections[self.line_end.get(location, location)]
+        return section._replace(current=section.current or UNRATED_AMPERES)
 
     def promised_loads(self) -> list[str]:
         return [name for name, tolerance in self.loads.items() if tolerance is not None]

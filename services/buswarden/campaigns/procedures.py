@@ -21,7 +21,8 @@ def insert_and_remove(rig: Rig, fault: FaultRecipe, location: str, allowed: floa
         return _NEVER_POSSIBLE
     rig.insert(fault, location, allowed)
     rig.run(allowed)
-    _repair_everything(rig)
+    # A fault that comes and goes is known to be gone only once it has missed several turns.
+    _repair_everything(rig, allowed if fault.cycle else TO_CLEAR)
     return {}
 
 
@@ -118,10 +119,10 @@ def await_chance(rig: Rig, fault: FaultRecipe, location: str) -> bool:
     return False
 
 
-def _repair_everything(rig: Rig) -> None:
+def _repair_everything(rig: Rig, allowed: float = TO_CLEAR) -> None:
     rig.go_between_frames()
-    rig.remove(rig.standing, TO_CLEAR)
-    rig.run(TO_CLEAR)
+    rig.remove(rig.standing, allowed)
+    rig.run(allowed)
 
 
 def _possible(rig: Rig) -> dict[FaultRecipe, list[str]]:

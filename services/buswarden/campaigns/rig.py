@@ -77,7 +77,7 @@ class Rig:
     def insert(self, fault: FaultRecipe, location: str, allowed: float) -> TrueFault:
         """`allowed` is the seconds in which diagnosis must get it right."""
         plant = self.plant
-        made = plant.trip(location) if fault.bare_trip else plant.inject(fault.kind, location, fault.size)
+        made = fault.inject(plant, self.places, location, self.pace)
         deadline = plant.time + allowed * self.pace
         truth = TrueFault(fault.name, fault.kind, made.seen_at, made.size, plant.time, deadline)
         self._truth_of[made] = truth

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from buswarden.campaigns.results import Results, TrialResult
 
 _EXPERIMENTS = (
-    "single, drift, small-bias, markov, pairs, random, soak, load-switches, other or wear; "
-    "with no topology, meters, meters-soak or reliability"
+    "single, drift, small-bias, markov, pairs, random, soak, load-switches, other, wear, ramped or "
+    "intermittent; with no topology, meters, meters-soak or reliability"
 )
 _MOST_HOURS = 100_000
 _MOST_PROBLEMS, _PROGRESS_LINES = 40, 10
