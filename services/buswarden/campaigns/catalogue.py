@@ -76,12 +76,12 @@ def _giving(plant: Plant, places: Places, unit: str) -> bool:
     return plant.truth.output[unit] > 0
 
 
-def _conducting(plant: Plant, places: Places, diode: str) -> bool:
-    return plant.truth.port(places.diodes[diode]).current > _FLOWING
+def _conducting(plant: Plant, places: Places, valve: str) -> bool:
+    return plant.truth.port(places.valves[valve]).current > _FLOWING
 
 
-def _cathode_live(plant: Plant, places: Places, diode: str) -> bool:
-    return plant.truth.port(places.diodes[diode]).bus_live
+def _cathode_live(plant: Plant, places: Places, valve: str) -> bool:
+    return plant.truth.port(places.valves[valve]).bus_live
 
 
 def _missed_when_weak(plant: Plant, places: Places, unit: str) -> bool:
@@ -186,8 +186,8 @@ OTHER = (
     FaultRecipe("source failure", "source_failure", lambda p: p.supplies, _giving),
     FaultRecipe("converter failure", "converter_failure", lambda p: p.converters, _giving),
     FaultRecipe("converter efficiency", "converter_efficiency", lambda p: p.converters, _giving, 0.8),
-    FaultRecipe("open diode", "diode_open", lambda p: list(p.diodes), _conducting),
-    FaultRecipe("shorted diode", "diode_short", lambda p: list(p.diodes), _cathode_live),
+    FaultRecipe("open diode", "diode_open", lambda p: list(p.valves), _conducting),
+    FaultRecipe("shorted diode", "diode_short", lambda p: list(p.valves), _cathode_live),
     FaultRecipe("load failure", "load_failure", lambda p: list(p.loads), _powered),
     # On a load with no tolerance, a change is just one more healthy step.
     FaultRecipe("load change", "load_change", Places.promised_loads, _powered, 0.5),

@@ -36,7 +36,7 @@ class Places:
         self.solar_sources = [unit.id for unit in topology.units if is_solar(unit)]
         self.bare_batteries = [u.id for u in topology.units if is_followed(u) and not is_regulated(u)]
         self.converters = [u.id for u in topology.units if u.traits.regulates and not u.is_supply]
-        self.diodes = {u.id: f"{u.id}.{u.outlets[0]}" for u in topology.units if u.traits.rectifies}
+        self.valves = {u.id: f"{u.id}.{u.outlets[0]}" for u in topology.units if u.traits.rectifies}
         """The output of each."""
         self.reporting_units = list(dict.fromkeys(c.unit for c in topology.channels if not c.optional))
         self.loads = {unit.id: unit.tolerance for unit in topology.units if unit.traits.draws}

@@ -15,7 +15,7 @@ VOLTS, AMPERES = 0, 1
 SYMBOLS = ("V", "A")
 LIVE = 0.7
 """The share of its nominal voltage above which a node counts as powered."""
-_MOST_DROP = 1.5  # Of a diode's rated drop, where no tolerance is given.
+_MOST_DROP = 1.5  # Of the rated drop of a switch that conducts one way.
 
 
 class Position(IntEnum):
@@ -34,7 +34,7 @@ class Mode(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Valve:
-    """A path that conducts one way: a diode, or a switch while it blocks one direction."""
+    """A path that conducts one way: a unit of such a kind, or a switch while it blocks one direction."""
 
     place: str
     start: int
@@ -109,8 +109,11 @@ class Circuit:
         self.switch_nodes = np.array([(s.bus, s.line) for s in self.switches], dtype=np.intp).reshape(-1, 2)
         self.switchable = [unit for unit in topology.units if unit.can_be_disabled]
         self.switchable_index = {unit.id: index for index, unit in enumerate(self.switchable)}
-        self.diodes = [self._diode(unit) for unit in topology.units if unit.traits.rectifies]
-        self.valves = self.diodes + [
+        self.unit_valves = self.diodes = [
+            self._valve(unit, drops) for unit in topology.units if (drops := unit.forward_drops)
+        ]
+        """The units that conduct one way. They come first in `valves`."""
+        self.valves = self.unit_valves + [
             Valve(
                 s.place, s.bus, s.line, s.current, (0.0, _MOST_DROP * s.port.drop), s.port.resistance, index
             )
@@ -170,10 +173,8 @@ class Circuit:
         takes = to_a_supply or port.unit.traits.draws or port.place == f"{port.unit.id}.{port.unit.inlet}"
         return -1 if takes and not port.unit.is_supply else 1
 
-    def _diode(self, unit: Unit) -> Valve:
+    def _valve(self, unit: Unit, drops: tuple[float, float]) -> Valve:
         output = self.outputs_of(unit)[0]
-        spread = unit.drop * (_MOST_DROP - 1 if unit.tolerance is None else unit.tolerance)
-        drops = max(unit.drop - spread, 0.0), unit.drop + spread
         return Valve(unit.id, self.input_of(unit).bus, output.bus, output.current, drops)
 
     def _label_sections(self) -> None:

@@ -9,7 +9,8 @@ from scipy.sparse.linalg import splu
 
 from buswarden.network.admittance import admittance
 from buswarden.network.arrays import Flags, Floats, Ints, indices, product, sparse_from_dicts
-from buswarden.network.circuit import Form, combine
+from buswarden.network.circuit import Form
+from buswarden.network.conduction import Conduction
 from buswarden.network.network import Network
 from buswarden.network.rows import Switching
 from buswarden.network.wiring import Measurement
@@ -17,7 +18,6 @@ from buswarden.network.wiring import Measurement
 _LEAST_DROOP, _BLEED = 1e-6, 1e-12
 _MOST_STEPS, _SETTLED = 200, 1e-11
 _BROWN_OUT = 0.5
-_DIODE_OHMS, _BACKWARD_AMPERES = 1e-5, 1e-6
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Flow:
     """Amperes out of each of `Circuit.switchable`."""
     settled: bool
     conducting: Flags
-    """By diode."""
+    """By valve of `Circuit.unit_valves`."""
     held: Ints
     """The node whose voltage each of `Circuit.switchable` holds."""
 
@@ -40,18 +40,18 @@ def load_flow(
     *,
     watts: Mapping[int, float] | None = None,
     set_points: Mapping[str, float] | None = None,
-    diodes: Flags | None = None,
+    valves: Flags | None = None,
 ) -> Flow:
     """By default the switches are in their normal positions and everything is enabled.
 
     `watts`, by place in `Circuit.consumers`, and `set_points`, by unit, replace the ratings.
-    `diodes` says which of them can conduct.
+    `valves` says which of `Circuit.unit_valves` can conduct.
     """
     circuit, watts, set_points = network.circuit, watts or {}, set_points or {}
     positions = circuit.normal_positions if positions is None else positions
     enabled = np.ones(len(circuit.switchable), dtype=bool) if enabled is None else enabled
-    diodes = np.ones(len(circuit.diodes), dtype=bool) if diodes is None else diodes
-    islands, grid = network.connectivity.islands(positions, enabled, diodes), admittance(circuit, positions)
+    valves = np.ones(len(circuit.unit_valves), dtype=bool) if valves is None else valves
+    islands, grid = network.connectivity.islands(positions, enabled, valves), admittance(circuit, positions)
     buses = grid.matrix.shape[0]
 
     units, stamps, loads = circuit.switchable, network.stamps, circuit.consumers
@@ -81,25 +81,19 @@ def load_flow(
     sinks = np.concatenate([load_nodes, inputs])
     floor = _BROWN_OUT * circuit.nominal[sinks]
 
-    anodes, cathodes = (indices(getattr(it, end) for it in circuit.diodes) for end in ("start", "end"))
-    drops = np.array([sum(diode.drops) / 2 for diode in circuit.diodes])
-    ends = [combine((1, {a: 1.0}), (-1, {k: 1.0})) for a, k in grid.bus_of[np.c_[anodes, cathodes]].tolist()]
-    incidence, conducting = sparse_from_dicts(ends, buses), islands.supplied[anodes] & diodes
-    forward, fed_diodes = np.zeros(len(drops)), conducting
+    conduction = Conduction(circuit.unit_valves, valves, islands.supplied, grid.bus_of, buses)
 
     volts, given = circuit.nominal * islands.supplied, np.zeros(len(units))
     active, factored, settled, drawn = able, b"-", False, np.zeros(len(sinks))
     for _ in range(_MOST_STEPS):
-        if (modes := active.tobytes() + conducting.tobytes()) != factored:
+        if (modes := active.tobytes() + conduction.conducting.tobytes()) != factored:
             shunts = np.bincount(
                 grid.bus_of[np.concatenate([outputs, load_nodes])],
                 np.concatenate([stiffness * active, siemens]),
                 buses,
             )
             matrix = grid.matrix + diags_array(shunts + _BLEED * (1 + grid.matrix.diagonal()))
-            if conducting.any():
-                matrix = matrix + incidence.T @ diags_array(conducting / _DIODE_OHMS) @ incidence
-            factor, factored = splu(matrix.tocsc()), modes
+            factor, factored = splu(conduction.with_conductances(matrix).tocsc()), modes
         watts_out = np.where(gives_only, np.maximum(given, 0.0), given) * volts[outputs]
         intakes = [intake(watts_out[i]) * able[i] for i, intake in converters.items()]
         # Below the floor a regulated load behaves as a resistance.
@@ -112,17 +106,14 @@ def load_flow(
             np.concatenate([stiffness * active * targets, -drawn]),
             buses,
         )
-        if conducting.any():
-            injected = injected + (conducting * drops / _DIODE_OHMS) @ incidence
-        solved = factor.solve(injected.astype(float))[grid.bus_of]
+        solved = factor.solve(conduction.with_drops(injected.astype(float)))[grid.bus_of]
         volts, earlier = np.clip(solved, 0.0, None), volts
-        pushed = (solved[anodes] - solved[cathodes] - drops) / _DIODE_OHMS
-        forward, conducting = pushed * conducting, fed_diodes & (pushed > -_BACKWARD_AMPERES)
+        conduction.follow(solved)
         given = stiffness * active * (targets - volts[outputs])
         active = able & ~(gives_only & (volts[outputs] > targets + 1e-9))
         moved = max(np.abs(volts - earlier).max(initial=0.0), np.abs(drawn - before).max(initial=0.0))
         if (
-            active.tobytes() + conducting.tobytes() == factored
+            active.tobytes() + conduction.conducting.tobytes() == factored
             and moved < _SETTLED * circuit.nominal.max() * 100
         ):
             settled = True
@@ -134,15 +125,17 @@ def load_flow(
     forms = [load.draw for load in loads] + [
         {circuit.input_of(units[index]).current: -1.0} for index in converters
     ]
-    forms += [circuit.given_by(unit) for unit in units] + [{it.current: 1.0} for it in circuit.diodes]
+    forms += [circuit.given_by(unit) for unit in units] + [
+        {valve.current: 1.0} for valve in circuit.unit_valves
+    ]
     in_force = network.rows.in_force(Switching(positions, enabled, islands))
     in_force &= ~network.rows.rated & ~network.rows.of(Measurement)
-    currents = _currents(network, in_force, volts, forms, np.concatenate([drawn, given, forward]))
+    currents = _currents(network, in_force, volts, forms, np.concatenate([drawn, given, conduction.amperes]))
     state = np.concatenate([volts, currents])
     for place, power in circuit.powers.items():
         port = circuit.terminals[place]
         state[power] = state[port.current] * volts[port.line] / circuit.nominal[port.line]
-    return Flow(state, given, settled, conducting, outputs)
+    return Flow(state, given, settled, conduction.conducting, outputs)
 
 
 def _currents(network: Network, in_force: Flags, volts: Floats, forms: list[Form], amperes: Floats) -> Floats:

@@ -15,7 +15,7 @@ class Islands:
     supplied: Flags
     """By node: whether it may be fed, counting switches of unknown position as closed."""
     behind_converter: Flags
-    """By node: whether a diode or an enabled converter feeds its island."""
+    """By node: whether a valve or an enabled converter feeds its island."""
     turned: Flags
     """By unit of `Circuit.switchable`: a two-way converter that is its own input's only supply."""
 
@@ -42,12 +42,15 @@ class Connectivity:
         self._inputs = indices(circuit.input_of(unit).bus for unit in units if unit.inlet)
         self._two_way = np.flatnonzero([unit.bidirectional for unit in units])
         self._two_way_inputs = indices(circuit.input_of(units[index]).bus for index in self._two_way)
-        self._diodes = np.array([(it.start, it.end) for it in circuit.diodes], dtype=np.intp).reshape(-1, 2)
+        self._valves = np.array(
+            [(valve.start, valve.end) for valve in circuit.unit_valves], dtype=np.intp
+        ).reshape(-1, 2)
 
     def islands(
-        self, positions: Ints, enabled: Flags, diodes: Flags | None = None, shorted: Flags | None = None
+        self, positions: Ints, enabled: Flags, valves: Flags | None = None, shorted: Flags | None = None
     ) -> Islands:
-        """`enabled` follows `Circuit.switchable`. `diodes` (all) can conduct, and `shorted` both ways."""
+        """`enabled` follows `Circuit.switchable`. Of `Circuit.unit_valves`, `valves` (all) can conduct,
+        and `shorted` both ways."""
         certain = self._components(positions == Position.CLOSED)
         in_doubt = (positions == Position.UNKNOWN).any()
         possible = self._components(positions != Position.OPEN) if in_doubt else certain
@@ -56,9 +59,9 @@ class Connectivity:
         running = enabled[self._is_converter]
         inputs, outputs = self._inputs[running], self._outputs[self._is_converter][running]
         ways = [np.column_stack([inputs, outputs])]
-        ways.append(self._diodes if diodes is None else self._diodes[diodes])
+        ways.append(self._valves if valves is None else self._valves[valves])
         if shorted is not None:
-            ways.append(self._diodes[shorted, ::-1])
+            ways.append(self._valves[shorted, ::-1])
         tails, heads = possible[np.concatenate(ways)].T
         two_way, turned = self._two_way, np.zeros(len(enabled), dtype=bool)
         fronts, backs = possible[self._outputs[two_way]], possible[self._two_way_inputs]
@@ -68,7 +71,7 @@ class Connectivity:
             if not (fresh := enabled[two_way] & fed[fronts] & ~fed[backs]).any():
                 break
             turned[two_way[fresh]] = fed[backs[fresh]] = True
-        outputs = np.concatenate([outputs, self._diodes[:, 1], self._two_way_inputs[enabled[two_way]]])
+        outputs = np.concatenate([outputs, self._valves[:, 1], self._two_way_inputs[enabled[two_way]]])
         return Islands(certain, fed[possible], np.isin(certain, certain[outputs]), turned)
 
     def _components(self, closed: Flags) -> Ints:

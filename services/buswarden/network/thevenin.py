@@ -23,9 +23,9 @@ class Thevenin:
         self._branches: list[tuple[dict[int, float], float, float]] = []
         """Incidence, ohms and volts."""
         self.opened: dict[str, float] = {}
-        """By closed switch or conducting diode: the volts across it, counted outwards, were it open."""
+        """By closed switch or conducting valve: the volts across it, counted outwards, were it open."""
         self.closed: dict[str, float] = {}
-        """By open switch or blocking diode: the amperes that would leave through it, were it closed."""
+        """By open switch or blocking valve: the amperes that would leave through it, were it closed."""
         self.lost: dict[str, float] = {}
         """By supply: the volts by which it would stand below its set point, were it to give nothing."""
         shut, gaps, supplies = self._wire(network, positions, flow)
@@ -73,12 +73,12 @@ class Thevenin:
                 gaps[place] = ends
             elif port.bus != port.line:
                 shut[place] = self._add(ends, port.port.resistance)
-        for diode, conducts in zip(circuit.diodes, flow.conducting.tolist(), strict=True):
-            ends = {diode.start: 1.0, diode.end: -1.0}
+        for valve, conducts in zip(circuit.unit_valves, flow.conducting.tolist(), strict=True):
+            ends = {valve.start: 1.0, valve.end: -1.0}
             if conducts:
-                shut[diode.place] = self._add(ends, 0.0, -sum(diode.drops) / 2)
+                shut[valve.place] = self._add(ends, 0.0, -sum(valve.drops) / 2)
             else:
-                gaps[diode.place] = ends
+                gaps[valve.place] = ends
         figures = flow.given.tolist(), flow.held.tolist()
         for unit, stamp, given, node in zip(circuit.switchable, network.stamps, *figures, strict=True):
             if unit.ports and (given > 0 or stamp.takes_back):

@@ -102,7 +102,7 @@ class Forecast:
                     if load.location in draws
                 },
                 set_points=self.loading.set_points,
-                diodes=live[list(graph.diodes.values())],
+                valves=live[[graph.cores[valve.place] for valve in circuit.unit_valves]],
             )
             watts = {
                 unit.id: amperes * flow.state[circuit.outputs_of(unit)[0].bus]

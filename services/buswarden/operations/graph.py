@@ -30,21 +30,21 @@ def changed(flags: Flags, places: Iterable[int], value: bool) -> Flags:
 
 
 class FeedGraph:
-    """The circuit's nodes, and one more for each supply, converter, diode and line, which can be lost."""
+    """The circuit's nodes, and one more for each part that can be lost: a line, or a unit's core."""
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.switches = circuit, circuit.switches
         self.origin = circuit.node_count
         """The node behind every supply."""
         units = [unit for unit in circuit.topology.units if unit.ports]
-        diodes = [diode.place for diode in circuit.diodes]
-        names = [*(unit.id for unit in circuit.switchable), *diodes, *circuit.line_named]
-        self.part_names = dict(enumerate(names, self.origin + 1))
-        self.size = self.origin + 1 + len(names)
-        self.regulators = {unit.id: node for node, unit in enumerate(circuit.switchable, self.origin + 1)}
-        self.diodes = {name: node for node, name in enumerate(diodes, self.origin + 1 + len(self.regulators))}
+        cores = [unit.id for unit in circuit.switchable] + [valve.place for valve in circuit.unit_valves]
+        self.part_names = dict(enumerate([*cores, *circuit.line_named], self.origin + 1))
+        self.size = self.origin + 1 + len(self.part_names)
+        self.cores = {name: node for node, name in enumerate(cores, self.origin + 1)}
+        """By unit that gives power or passes it on."""
+        self.regulators = {unit.id: self.cores[unit.id] for unit in circuit.switchable}
         self.lines = {
-            name: node for node, name in enumerate(circuit.line_named, self.size - len(circuit.lines))
+            name: node for node, name in enumerate(circuit.line_named, self.origin + 1 + len(cores))
         }
         self.bars = {unit.id: circuit.outputs_of(unit)[0].bus for unit in units}
         """By unit; where power passes through it, its output."""
@@ -67,7 +67,7 @@ class FeedGraph:
         for unit in units:
             way = [
                 self.origin if unit.traits.supplies else self.inlets.get(unit.id),
-                self.regulators.get(unit.id) or self.diodes.get(unit.id),
+                self.cores.get(unit.id),
             ]
             nodes = [node for node in (*way, self.bars[unit.id]) if node is not None]
             arcs += [(tail, head, -1) for tail, head in pairwise(nodes)]
@@ -99,7 +99,7 @@ class FeedGraph:
         return Lineup(closed, working)
 
     def _find_load_switches(self) -> dict[str, int]:
-        outlets = {bar for name, bar in self.bars.items() if name in self.regulators or name in self.diodes}
+        outlets = {bar for name, bar in self.bars.items() if name in self.cores}
         outlets |= {self.inlets[unit.id] for unit in self.circuit.switchable if unit.bidirectional}
         zones = {name: self.zone([node], np.zeros_like(self.normal)) for name, node in self.loads.items()}
         borders = {name: self.border(zone) for name, zone in zones.items() if zone.isdisjoint(outlets)}

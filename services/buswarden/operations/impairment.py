@@ -52,7 +52,7 @@ class Surveyor:
 
     def impairment(self, kind: str, location: str, *, critical: bool = False) -> Impairment:
         graph = self._graph
-        part = graph.lines.get(location) or graph.regulators.get(location) or graph.diodes.get(location)
+        part = graph.lines.get(location) or graph.cores.get(location)
         switch = graph.circuit.switch_index.get(location)
         match kind:
             case "short_circuit":
@@ -86,8 +86,8 @@ class Surveyor:
             seat = port.line if port else graph.lines.get(location, graph.bars.get(location))
             seats = [] if seat is None else [seat]
         zone = graph.zone(seats, self._unprotected)
-        # A diode blocks nothing on the way into a short.
-        while upstream := {it.start for it in graph.circuit.diodes if it.end in zone} - zone:
+        # A valve blocks nothing on the way into a short.
+        while upstream := {valve.start for valve in graph.circuit.unit_valves if valve.end in zone} - zone:
             zone |= graph.zone(upstream, self._unprotected)
         opened = {each for each in graph.border(zone) if self._tripped[each]} if index is None else {index}
         return Impairment(dead=set(zone), unsafe=zone, opened=opened)

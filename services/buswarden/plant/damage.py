@@ -17,7 +17,7 @@ class HardwareDamage:
         self.leak = np.zeros(circuit.size)
         """Siemens to ground, by node."""
         self.added_resistance = np.zeros(len(circuit.middle))
-        self.diode_open, self.diode_short = np.zeros((2, len(circuit.diodes)), dtype=bool)
+        self.valve_open, self.valve_short = np.zeros((2, len(circuit.unit_valves)), dtype=bool)
         self.health = np.ones(supplies)
         """Share of its voltage that a supply still makes."""
         self.capability = np.ones(supplies)

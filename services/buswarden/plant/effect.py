@@ -36,7 +36,7 @@ class Sensing:
 @dataclass(frozen=True)
 class Effect:
     place: str
-    """A key of `all_places`, which has one for each kind of equipment that regulates."""
+    """A key of `all_places`, which has one for each kind of equipment."""
     damages: Callable[[HardwareDamage, Injection], None] | None = None
     misreads: Callable[[Sensing, Injection], None] | None = None
     overrides: bool = False

@@ -71,7 +71,7 @@ class SimulatedGrid:
         lets = (self.lets & ~damage.stuck_open) | damage.stuck_closed
         closed, self.paths = (
             lets[0] & lets[1],
-            self._valves.paths(lets, damage.diode_open, damage.diode_short),
+            self._valves.paths(lets, damage.valve_open, damage.valve_short),
         )
         if not np.array_equal(closed, self.closed):
             self.closed, self.island = closed, self.circuit.islands(closed)

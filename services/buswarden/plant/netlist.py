@@ -27,7 +27,7 @@ class Netlist:
     """Node i is the line side of port i, and branch i is that port, from its bus to its line.
 
     Each unit has a bus node (two if power passes through it). Each line is two branches around a middle node,
-    where a leak can attach. The diodes' branches come last.
+    where a leak can attach. The branches of the units that conduct one way come last.
     """
 
     def __init__(self, topology: Topology, random: np.random.Generator) -> None:
@@ -50,8 +50,10 @@ class Netlist:
             [(self.inlet if name == unit.inlet else self.bus)[unit.id] for unit, name, _ in owners]
         )
         self.line_ends = indices([self.port_index[end] for line in lines for end in line.ends]).reshape(-1, 2)
-        self.diodes = [unit for unit in topology.units if unit.traits.rectifies]
-        anodes, cathodes = (indices([side[it.id] for it in self.diodes]) for side in (self.inlet, self.bus))
+        self.unit_valves = [unit for unit in topology.units if unit.traits.rectifies]
+        anodes, cathodes = (
+            indices([side[unit.id] for unit in self.unit_valves]) for side in (self.inlet, self.bus)
+        )
         self.start = np.concatenate([self.port_bus, self.line_ends[:, 0], self.middle, anodes])
         self.end = np.concatenate([np.arange(count), self.middle, self.line_ends[:, 1], cathodes])
 
@@ -78,13 +80,13 @@ class Netlist:
     def resistance(self, added: Floats) -> Floats:
         """Of each branch, with `added` ohms on each line."""
         half = (self.line_resistance + added) / 2
-        ohms: Floats = np.concatenate([self._port_resistance, half, half, np.zeros(len(self.diodes))])
+        ohms: Floats = np.concatenate([self._port_resistance, half, half, np.zeros(len(self.unit_valves))])
         return ohms.clip(min=LEAST_RESISTANCE)
 
     def conducting(self, closed: Flags) -> Flags:
         """From ports to the branches that conduct both ways."""
-        lines, diodes = np.ones(2 * len(self.middle), dtype=bool), np.zeros(len(self.diodes), dtype=bool)
-        return np.concatenate([closed, lines, diodes])
+        lines, valves = np.ones(2 * len(self.middle), dtype=bool), np.zeros(len(self.unit_valves), dtype=bool)
+        return np.concatenate([closed, lines, valves])
 
     def islands(self, closed: Flags) -> Indices:
         """For each node, a label that it shares with the nodes joined to it."""

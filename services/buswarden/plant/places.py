@@ -43,9 +43,13 @@ def all_places(topology: Topology, grid: SimulatedGrid) -> dict[str, FaultSites]
     for index, channel in enumerate(topology.channels):
         reporting.setdefault(channel.unit, []).append(index)
     regulators = {name: [index] for name, index in supplies.index.items()}
-    by_kind = {kind.name: FaultSites(f"a {kind.noun}", {}) for kind in KINDS.values() if kind.regulates}
-    for unit in supplies.units:
-        by_kind[unit.kind].targets[unit.id] = regulators[unit.id]
+    valves = {unit.id: [index] for index, unit in enumerate(circuit.unit_valves)}
+    by_kind, numbers = (
+        {kind.name: FaultSites(f"a {kind.noun}", {}) for kind in KINDS.values()},
+        regulators | valves,
+    )
+    for unit in (*supplies.units, *circuit.unit_valves):
+        by_kind[unit.kind].targets[unit.id] = numbers[unit.id]
     monitored: dict[str, list[int]] = {unit.id: [] for unit in topology.units if unit.monitor}
     return by_kind | {
         "channel": FaultSites("a channel", channels),
@@ -62,6 +66,5 @@ def all_places(topology: Topology, grid: SimulatedGrid) -> dict[str, FaultSites]
             {u.id: regulators[u.id] for u in supplies.units if u.is_supply},
         ),
         "wearing": FaultSites("a supply, a converter or a unit with a monitor", monitored | regulators),
-        "diode": FaultSites("a diode", {unit.id: [index] for index, unit in enumerate(circuit.diodes)}),
         "load": FaultSites("a load", grid.loads.by_name),
     }

@@ -1,4 +1,4 @@
-"""Branches that conduct one way: diodes, and switches while they block one direction."""
+"""Branches that conduct one way: units of such a kind, and switches while they block one direction."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from buswarden.plant.netlist import Flags, Floats, Indices, Netlist, indices
 from buswarden.plant.solver import NodalProblem, NodalSolver
 
-_USED_TOLERANCE, _USUAL_TOLERANCE = 0.5, 0.5
+_USED_TOLERANCE = 0.5
 # The bleed draws an idle anode's current backwards, so that it does not float up to its cathode.
 _BLEED_AMPERES, _BACKWARD_AMPERES = 1e-4, 3e-5
 _MOST_ROUNDS, _CAREFUL_ROUND = 40, 6
@@ -15,7 +15,7 @@ _MOST_ROUNDS, _CAREFUL_ROUND = 40, 6
 
 @dataclass(frozen=True)
 class OneWayPaths:
-    """The ways that the valves let current take now. A shorted diode has two."""
+    """The ways that the valves let current take now. A shorted one has two."""
 
     branch: Indices
     sign: Indices
@@ -46,21 +46,17 @@ def _spread(label: Indices, nodes: Indices, tails: Indices, heads: Indices) -> F
 
 class SimulatedValves:
     def __init__(self, circuit: Netlist, random: np.random.Generator) -> None:
-        self._circuit, diodes = circuit, circuit.diodes
+        self._circuit, units = circuit, circuit.unit_valves
         self.ports = indices([index for index, port in enumerate(circuit.ports) if port.is_directional])
         self._branch = np.concatenate(
-            [np.arange(len(circuit.start) - len(diodes), len(circuit.start)), self.ports]
+            [np.arange(len(circuit.start) - len(units), len(circuit.start)), self.ports]
         )
-        bounds = np.array(
-            [_USUAL_TOLERANCE if it.tolerance is None else min(it.tolerance, 1) for it in diodes]
-        )
-        drops = np.array([it.drop for it in diodes]) * (
-            1 + _USED_TOLERANCE * bounds * random.uniform(-1, 1, len(diodes))
-        )
+        least, most = np.array([unit.forward_drops for unit in units]).reshape(-1, 2).T
+        drops = (least + most) / 2 + _USED_TOLERANCE * (most - least) / 2 * random.uniform(-1, 1, len(units))
         self._drop = np.concatenate([drops, [circuit.ports[port].drop for port in self.ports]])
 
     def paths(self, lets: Flags, opened: Flags, shorted: Flags) -> OneWayPaths:
-        """`lets` says of each port whether it lets current out, and in. The others are by diode."""
+        """`lets` says of each port whether it lets current out, and in. The others are by unit."""
         by_port = lets[:, self.ports]
         passes = np.hstack([[~opened, shorted & ~opened], by_port & ~by_port.all(axis=0)])
         against, which = passes.nonzero()

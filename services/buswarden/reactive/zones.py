@@ -24,11 +24,10 @@ class Zones:
         """By UNIT.PORT: every switch that has a `trip_current` or reports TRIP."""
         self._ports: dict[str, tuple[Node, Node]] = {}
         self._lines = [connection.ends for connection in topology.connections]
-        self._diodes = [unit.id for unit in topology.units if unit.traits.rectifies]
         for unit in topology.units:
             for name, port in unit.ports.items():
                 place = f"{unit.id}.{name}"
-                side = "inlet" if name == unit.inlet else "bus"
+                side = "inlet" if name == unit.inlet and unit.traits.isolates else "bus"
                 bus, line = self._ports[place] = (side, unit.id), ("line", place)
                 if port.is_breaker:
                     voltage = topology.nominal_voltages[place]
@@ -43,6 +42,4 @@ class Zones:
                 joined.merge(*ends)
         for first, second in self._lines:
             joined.merge(("line", first), ("line", second))
-        for diode in self._diodes:
-            joined.merge(("inlet", diode), ("bus", diode))
         return {node: joined[node] for node in nodes}

@@ -37,7 +37,7 @@ class Port(FilePart):
     operated: bool = True
     """False marks a switch that nobody moves in service."""
     drop: NonNegative = 0.7
-    """Volts lost in the body diode of a switch that conducts one way while it blocks the other."""
+    """Volts lost in a switch that conducts one way while it blocks the other."""
     load: Load | tuple[Load, ...] | None = None
     sensors: tuple[PortQuantity, ...] | dict[PortQuantity, Name | Sensor] | None = None
 
@@ -85,7 +85,7 @@ class Unit(FilePart):
     resistance: Positive | None = None
     """A load's, or a battery's internal resistance when new."""
     drop: NonNegative = 0.5
-    """Volts lost in a diode that conducts."""
+    """Volts lost in a unit that conducts one way."""
     efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
     losses: tuple[tuple[NonNegative, NonNegative], ...] | None = None
     """A converter's loss curve, in place of `efficiency`: pairs of output watts and watts lost."""
@@ -163,6 +163,12 @@ class Unit(FilePart):
     def set_point(self) -> float:
         """Its `voltage` without the sign; 0 if it has none."""
         return abs(self.voltage or 0.0)
+
+    @property
+    def forward_drops(self) -> tuple[float, float] | None:
+        """Of a unit that conducts one way: the least and the most volts that it loses."""
+        drops = self.traits.forward_drops
+        return drops(self.drop, self.tolerance) if drops else None
 
     @property
     def as_load(self) -> Load:

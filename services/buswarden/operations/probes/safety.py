@@ -30,20 +30,20 @@ def objection(scan: Scan, action: Action, state: Floats, margin: float) -> str |
         giving | [unit.traits.takes_back or not unit.is_supply for unit in circuit.switchable]
     )
     after = action.configuration(positions, dependable)
-    # Nor on a diode that is not seen to conduct, which may have burnt open unnoticed.
-    diodes = scan.config.working_diodes & (
-        scan.config.premises.modes[: len(circuit.diodes)] == Mode.CONDUCTING
+    # Nor on a valve that is not seen to conduct, which may have burnt open unnoticed.
+    valves = scan.config.working_diodes & (
+        scan.config.premises.modes[: len(circuit.unit_valves)] == Mode.CONDUCTING
     )
-    if load := _first_dropped(scan, action, (positions, dependable, diodes), (*after, diodes)):
+    if load := _first_dropped(scan, action, (positions, dependable, valves), (*after, valves)):
         return f"would drop {load}"
     if _is_sagging(scan, action):
         return "would come while its bus is sagging"
     watts, set_points = _operating_point(scan, state, given, giving)
-    then = load_flow(network, positions, dependable, watts=watts, set_points=set_points, diodes=diodes)
+    then = load_flow(network, positions, dependable, watts=watts, set_points=set_points, valves=valves)
     return _overload(
         scan,
         then,
-        load_flow(network, *after, watts=watts, set_points=set_points, diodes=diodes),
+        load_flow(network, *after, watts=watts, set_points=set_points, valves=valves),
         given,
         margin,
     )
@@ -60,7 +60,7 @@ def _first_dropped(
     ).supplied
     label = scan.config.islands.label
     nearby = label == label[_node_of(scan, action)]
-    while fed := [it.end for it in scan.circuit.diodes if nearby[it.start] and not nearby[it.end]]:
+    while fed := [v.end for v in scan.circuit.unit_valves if nearby[v.start] and not nearby[v.end]]:
         nearby |= np.isin(label, label[fed])
     at_risk = ~at_best | (~islands(*after).supplied & (islands(*before).supplied | nearby))
     dropped = scan.config.believed.islands.supplied & at_risk

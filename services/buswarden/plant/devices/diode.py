@@ -6,11 +6,11 @@ from buswarden.plant.injection import Injection
 
 
 def _burn_open(damage: HardwareDamage, fault: Injection) -> None:
-    damage.diode_open[fault.target] = True
+    damage.valve_open[fault.target] = True
 
 
 def _fuse_short(damage: HardwareDamage, fault: Injection) -> None:
-    damage.diode_short[fault.target] = True
+    damage.valve_short[fault.target] = True
 
 
 EFFECTS = {

@@ -33,11 +33,16 @@ class Kind:
     """Its input and output port, which are on separate nodes. Otherwise all its ports share one."""
     isolates: bool = False
     """Its input and its output are in separate sections."""
-    rectifies: bool = False
-    """It conducts from its input to its output, and blocks the other way."""
+    forward_drops: Callable[[float, float | None], tuple[float, float]] | None = None
+    """It is a valve: it conducts from input to output only. From its `drop` and `tolerance`, this gives the
+    least and the most volts that it then loses."""
     regulates: bool = False
     """It holds a voltage, and can be disabled."""
     fields: tuple[str, ...] = ()
     """The fields of a unit that it takes, beyond those that every kind does."""
     mistakes: Callable[[Draft], Iterable[Mistake]] = lambda _: ()
     """Finds values of those fields that make no sense together."""
+
+    @property
+    def rectifies(self) -> bool:
+        return self.forward_drops is not None
