@@ -40,14 +40,16 @@ def load_flow(
     *,
     watts: Mapping[int, float] | None = None,
     set_points: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
     valves: Flags | None = None,
 ) -> Flow:
     """By default the switches are in their normal positions and everything is enabled.
 
     `watts`, by place in `Circuit.consumers`, and `set_points`, by unit, replace the ratings.
+    `fixed` has the watts of the units that give a set power, and leave it to others to hold the voltage.
     `valves` says which of `Circuit.unit_valves` can conduct.
     """
-    circuit, watts, set_points = network.circuit, watts or {}, set_points or {}
+    circuit, watts, set_points, fixed = network.circuit, watts or {}, set_points or {}, fixed or {}
     positions = circuit.normal_positions if positions is None else positions
     enabled = np.ones(len(circuit.switchable), dtype=bool) if enabled is None else enabled
     valves = np.ones(len(circuit.unit_valves), dtype=bool) if valves is None else valves
@@ -81,10 +83,12 @@ def load_flow(
     sinks = np.concatenate([load_nodes, inputs])
     floor = _BROWN_OUT * circuit.nominal[sinks]
 
+    holding = able & np.array([unit.id not in fixed for unit in units], dtype=bool)
+    set_watts = able * np.array([fixed.get(unit.id, 0.0) for unit in units])
     conduction = Conduction(circuit.unit_valves, valves, islands.supplied, grid.bus_of, buses)
 
     volts, given = circuit.nominal * islands.supplied, np.zeros(len(units))
-    active, factored, settled, drawn = able, b"-", False, np.zeros(len(sinks))
+    active, factored, settled, drawn = holding, b"-", False, np.zeros(len(sinks))
     for _ in range(_MOST_STEPS):
         if (modes := active.tobytes() + conduction.conducting.tobytes()) != factored:
             shunts = np.bincount(
@@ -101,16 +105,17 @@ def load_flow(
             drawn,
             np.concatenate([demand, intakes]) * volts[sinks] / np.maximum(volts[sinks], floor) ** 2,
         )
+        set_amperes = set_watts / np.maximum(volts[outputs], _BROWN_OUT * circuit.nominal[outputs])
         injected = np.bincount(
             grid.bus_of[np.concatenate([outputs, sinks])],
-            np.concatenate([stiffness * active * targets, -drawn]),
+            np.concatenate([stiffness * active * targets + set_amperes, -drawn]),
             buses,
         )
         solved = factor.solve(conduction.with_drops(injected.astype(float)))[grid.bus_of]
         volts, earlier = np.clip(solved, 0.0, None), volts
         conduction.follow(solved)
-        given = stiffness * active * (targets - volts[outputs])
-        active = able & ~(gives_only & (volts[outputs] > targets + 1e-9))
+        given = stiffness * active * (targets - volts[outputs]) + set_amperes
+        active = holding & ~(gives_only & (volts[outputs] > targets + 1e-9))
         moved = max(np.abs(volts - earlier).max(initial=0.0), np.abs(drawn - before).max(initial=0.0))
         if (
             active.tobytes() + conduction.conducting.tobytes() == factored

@@ -16,12 +16,11 @@ from buswarden.network.network import Network
 from buswarden.operations.graph import FeedGraph, Lineup, changed
 from buswarden.operations.paths import reached
 from buswarden.operations.readings import Loading
-from buswarden.topology.parts import Load, Port, Unit
+from buswarden.topology.parts import Load, Unit
 
 # Margins for the error of the estimates, and for loads that move while an operator works.
 _OF_RATING, _OF_NOMINAL_VOLTAGE = 0.95, 0.85
 _NO_WORSE = 1.001
-_SPARE_PORT = "(spare)"
 
 
 class Overload(NamedTuple):
@@ -83,31 +82,29 @@ class Forecast:
     def _flow(self, lineup: Lineup, live: Flags) -> tuple[Flow, dict[str, float]]:
         """Also the watts from each unit that regulates.
 
-        The load flow knows no power limit. So a supply that reaches its own becomes a negative load on its
-        spare port, provided that another is left to hold the voltage.
+        A supply that reaches its limit gives just that, provided that another is left to hold the voltage.
         """
         graph, circuit = self._graph, self._network.circuit
         demand, sharers = self.loading.demand, Counter(load.location for load in circuit.consumers)
         held: dict[str, float] = {}
         while True:
-            draws = demand | {f"{name}.{_SPARE_PORT}": -watts for name, watts in held.items()}
-            running = [unit.id not in held and live[graph.regulators[unit.id]] for unit in circuit.switchable]
             flow = load_flow(
                 self._network,
                 lineup.closed.astype(np.intp),
-                np.array(running, dtype=bool),
+                live[list(graph.regulators.values())],
                 watts={
-                    index: draws[load.location] / sharers[load.location]
+                    index: demand[load.location] / sharers[load.location]
                     for index, load in enumerate(circuit.consumers)
-                    if load.location in draws
+                    if load.location in demand
                 },
                 set_points=self.loading.set_points,
+                fixed=held,
                 valves=live[[graph.cores[valve.place] for valve in circuit.unit_valves]],
             )
             watts = {
                 unit.id: amperes * flow.state[circuit.outputs_of(unit)[0].bus]
                 for unit, amperes in zip(circuit.switchable, flow.given, strict=True)
-                if amperes > 0
+                if amperes > 0 and unit.id not in held
             }
             spent = [name for name in watts if name not in graph.inlets and watts[name] > self._most[name]]
             others = reached(graph, lineup.without(graph.regulators[name] for name in (*held, *spent)))
@@ -144,8 +141,6 @@ class Forecast:
                 else port
                 for name, port in unit.ports.items()
             }
-            if unit.traits.supplies and ports:
-                ports[_SPARE_PORT] = Port(load=Load(power=0), sensors=())
             efficiency = sizes.get(("converter_efficiency", unit.id))
             worn = {"efficiency": efficiency, "losses": None} if efficiency else {}
             return unit.model_copy(update={"ports": ports, **worn})
