@@ -31,6 +31,8 @@ class Flow:
     """By valve of `Circuit.unit_valves`."""
     held: Ints
     """The node whose voltage each of `Circuit.switchable` holds."""
+    fixed: Flags
+    """Those of them that give a set power instead."""
 
 
 def load_flow(
@@ -140,7 +142,7 @@ def load_flow(
     for place, power in circuit.powers.items():
         port = circuit.terminals[place]
         state[power] = state[port.current] * volts[port.line] / circuit.nominal[port.line]
-    return Flow(state, given, settled, conduction.conducting, outputs)
+    return Flow(state, given, settled, conduction.conducting, outputs, able & ~holding)
 
 
 def _currents(network: Network, in_force: Flags, volts: Floats, forms: list[Form], amperes: Floats) -> Floats:

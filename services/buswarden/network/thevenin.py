@@ -79,11 +79,14 @@ class Thevenin:
                 shut[valve.place] = self._add(ends, 0.0, -sum(valve.drops) / 2)
             else:
                 gaps[valve.place] = ends
-        figures = flow.given.tolist(), flow.held.tolist()
-        for unit, stamp, given, node in zip(circuit.switchable, network.stamps, *figures, strict=True):
+        for index, (unit, stamp) in enumerate(zip(circuit.switchable, network.stamps, strict=True)):
+            given, node, ohms = float(flow.given[index]), int(flow.held[index]), stamp.droop
+            if flow.fixed[index] and given > 0 and not stamp.takes_back:
+                # At its limit it stands below its set point, to which it would rise with nothing to give.
+                ohms = max(ohms, (stamp.volts - flow.state[node]) / given)
             if unit.ports and (given > 0 or stamp.takes_back):
-                volts = flow.state[node] + stamp.droop * (given if node == stamp.node else abs(given))
-                supplies[unit.id] = self._add({node: -1.0}, stamp.droop, volts)
+                volts = flow.state[node] + ohms * (given if node == stamp.node else abs(given))
+                supplies[unit.id] = self._add({node: -1.0}, ohms, volts)
         return shut, gaps, supplies
 
     def _add(self, ends: dict[int, float], ohms: float, volts: float = 0.0) -> int:

@@ -11,6 +11,7 @@ from buswarden.diagnosis.faults import FAULT_TYPES
 from buswarden.diagnosis.faults.base import FaultSignature
 from buswarden.equipment import network_of
 from buswarden.errors import InputError
+from buswarden.network.flow import load_flow
 from buswarden.suggestions import did_you_mean, quote
 from buswarden.topology import Topology
 
@@ -24,7 +25,7 @@ def operating_point(topology: Topology, closed: Mapping[str, bool]) -> Operating
                 f"no switch {quote(place)}; {did_you_mean(place, switches) or 'this system has none'}"
             )
         positions[switches[place]] = position
-    return OperatingPoint(network, positions)
+    return OperatingPoint(network, positions, load_flow(network, positions))
 
 
 def analyse(topology: Topology, closed: Mapping[str, bool] | None = None) -> Analysis:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from buswarden.diagnosis import priors
+from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults.base import Check, FaultType
+from buswarden.diagnosis.faults.base import IDLE, Check, FaultSignature, FaultType
 from buswarden.diagnosis.faults.disturbance import Disturbance
 from buswarden.diagnosis.faults.watch import OpenCircuitWatch, Watch
 from buswarden.diagnosis.findings import (
@@ -71,6 +72,20 @@ class BatteryOffline(FaultType):
     def check(self, network: Network, timebase: Timebase) -> Check | None:
         ports = [port for port in network.circuit.switches if protects_itself(port)]
         return _FlagCheck(ports, timebase) if ports else None
+
+    def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
+        """Flags tell outright. With no switch in the file, the pack's voltage parts from its line's."""
+        circuit, kind = point.circuit, self.kinds[0]
+        for port in (port for port in circuit.terminals.values() if port.unit.traits.stores):
+            line, unit = circuit.line_at.get(port.place), port.unit
+            if protects_itself(port):
+                yield FaultSignature(kind, unit.id, by_rule=True)
+            elif line and not (port.port.switch or is_regulated(unit)):
+                row = point.rows.at(LineDrop, line.connection.name)
+                volts = point.thevenin.lost.get(unit.id, 0.0) * (1 if line.first is port else -1)
+                excuse = None if point.flows({port.current: 1.0}) else IDLE
+                stops = point.is_known([port.current])
+                yield FaultSignature(kind, unit.id, {row: volts}, stops_current=stops, excuse=excuse)
 
 
 class _FlagCheck:

@@ -44,12 +44,20 @@ class CellFault(FaultType):
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
         for unit in point.circuit.switchable:
-            for cell in _cells(point.scan.network, unit) if unit.cells else ():
-                alone = "it has no other cell to be compared with" if len(unit.cells) < 2 else None
-                known = point.is_known([point.circuit.outputs_of(unit)[0].bus])
+            ports = point.circuit.outputs_of(unit)
+            for cell in _cells(point.scan.network, unit):
+                alone = "it has no other cell to be compared with" if len(unit.cells) == 1 else None
                 yield FaultSignature(self.kinds[0], cell.name, excuse=alone, by_rule=True)
+                few = "it takes the voltages of three cells or more" if len(unit.cells) < 3 else None
+                metered = point.is_known([port.current for port in ports])
+                unmetered = None if metered else "no sensors give its current"
+                of_a_source = None if unit.traits.stores else "only a battery's resistance is followed"
                 yield FaultSignature(
-                    "sensor_bias", cell.name, excuse=None if known else "no sensor checks it", by_rule=True
+                    self.kinds[1], cell.name, excuse=few or unmetered or of_a_source, by_rule=True
+                )
+                summed = unit.cells and point.is_known([ports[0].bus])
+                yield FaultSignature(
+                    "sensor_bias", cell.name, excuse=None if summed else "no sensor checks it", by_rule=True
                 )
 
 

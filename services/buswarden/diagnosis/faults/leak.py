@@ -1,7 +1,6 @@
 """Current finds a way to ground that is too poor to trip anything."""
 
 from collections.abc import Iterator
-from math import inf
 
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
@@ -64,8 +63,9 @@ class Leak(FaultType):
             if part.law in self.breaks:
                 errors = {row: float(point.state[part.node])} if point.is_live(part.node) else {}
                 excuse = None if errors else NOT_LIVE
+                most = point.most_amperes(part.node) / point.circuit.nominal[part.node]
                 yield FaultSignature(
-                    self.kinds[0], part.location, errors, inf, "ohm", lambda g: 1 / g, excuse=excuse
+                    self.kinds[0], part.location, errors, most, "ohm", lambda g: 1 / g, excuse=excuse
                 )
 
 

@@ -73,7 +73,11 @@ class FaultySensor(FaultType):
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
         for row, channel in enumerate(point.rows.channels):
             unit, errors = SYMBOLS[channel.measure], {row: 1 / channel.factor}
-            yield FaultSignature("sensor_bias", channel.name, errors, inf, unit, either_sign=True)
+            node = point.rows[row].node
+            most = point.circuit.nominal[node] if channel.measure == "voltage" else point.most_amperes(node)
+            yield FaultSignature(
+                "sensor_bias", channel.name, errors, most * abs(channel.factor), unit, either_sign=True
+            )
 
 
 def unless_checked(scan: Scan, row: int, summary: str) -> Iterator[Explanation]:

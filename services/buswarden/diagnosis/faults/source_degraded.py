@@ -62,7 +62,7 @@ class SourceDegraded(FaultType):
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
         for unit in point.circuit.switchable:
-            if unit.is_supply and not unit.traits.stores and unit.ports:
+            if unit.is_supply and not unit.traits.takes_back and unit.ports:
                 yield FaultSignature(
                     self.kinds[0], unit.id, excuse=excuse(point, unit, dead=False), by_rule=True
                 )
