@@ -123,7 +123,7 @@ def test_a_thousand_units_give_what_each_part_gives_alone():
     assert whole["line_resistance", "SPUR333"]["learnt"] == alone["line_resistance", "SPUR"]["learnt"]
 
 
-@pytest.mark.parametrize("system", ["adapt", "adapt-lite", "cubesat", "lightsail2"])
+@pytest.mark.parametrize("system", ["adapt", "adapt-lite", "cubesat", "lightsail2", "sensor-node"])
 def test_shipped_systems_give_valid_json(system):
     analysis = analyse(Topology.load(system))
     assert analysis["settled"] and json.loads(json.dumps(analysis, allow_nan=False)) == analysis

@@ -137,7 +137,7 @@ def test_calibration_takes_away_an_offset_under_a_positive_earth():
     [
         (
             "diodes-hand-over",
-            {("diode_open", "D1"): True, ("diode_open", "D2"): False, ("diode_short", "D2"): True},
+            {("diode_open", "D1"): True, ("diode_open", "D2"): True, ("diode_short", "D2"): True},
         ),
         ("loads-roam-their-ranges", {("load_failure", "computer"): True, ("load_failure", "fan"): False}),
         ("converter-reverses", {("converter_efficiency", "DCDC"): True}),

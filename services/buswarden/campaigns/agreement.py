@@ -87,7 +87,9 @@ def verify(
     """Each check on `count` faults drawn evenly from those that it applies to and the plant can make."""
     plant = Plant(topology)
     places = {kind: set(plant.locations(kind)) for kind in {it["kind"] for it in analysis["faults"]}}
-    seen = [it for it in analysis["faults"] if it["seen"] and it["location"] in places[it["kind"]]]
+    # The plant starts at the first operating point.
+    first = [fault for fault in analysis["faults"] if fault["point"] == analysis["points"][0]]
+    seen = [fault for fault in first if fault["seen"] and fault["location"] in places[fault["kind"]]]
     agreements: list[CheckTally] = []
     for number, check in enumerate(_CHECKS):
         pool = [it for it in seen if check.applies(it)]

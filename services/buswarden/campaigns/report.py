@@ -1,26 +1,21 @@
 """A campaign's results as one HTML page that needs no other file and runs no script."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Iterator
 from itertools import groupby
 from math import ceil
 
 from buswarden.campaigns.figures import drawn_faults, show
 from buswarden.campaigns.results import FaultOutcome, Results
-from buswarden.suggestions import counted, printable
+from buswarden.html_page import frame, page, table, text
+from buswarden.suggestions import counted
 
 _MOST_BINS = 16
 _NOTHING = "nothing"
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _STYLE = """
-:root { color-scheme: light dark; --rule: #8885; --good: 46 139 87; --bad: 214 69 65 }
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin-top: 2.2rem } h3 { margin: 0 0 .3rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--rule); text-align: left; vertical-align: top }
+:root { --good: 46 139 87; --bad: 214 69 65 }
 .cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(30rem, 100%), 1fr)) }
-.cards { gap: 1.5rem 3rem } .cards table { width: 100% } .wide { overflow-x: auto }
+.cards { gap: 1.5rem 3rem } .cards table { width: 100% }
 .cards td:last-child, .rows tr > :nth-child(n+3) { text-align: right; white-space: nowrap }
 .matrix thead th:not(:first-child) { writing-mode: vertical-rl; rotate: 180deg; vertical-align: middle }
 .matrix thead th:first-child { vertical-align: bottom }
@@ -32,11 +27,9 @@ th, td { padding: .2rem .6rem; border-bottom: 1px solid var(--rule); text-align:
 
 
 def render(results: Results) -> str:
-    title = _text(f"Fault campaign on {results['system']}")
     extent = "" if results["complete"] else " This is a slice, not the whole of these experiments."
     trials = counted(len(results["trials"]), "trial")
     body = [
-        f"<h1>{title}</h1>",
         f"<p>{trials} on the simulated plant, seed {results['seed']}.{extent}</p>",
         *_figures(results),
         *_rows(results),
@@ -44,37 +37,14 @@ def render(results: Results) -> str:
         *_delays(results),
         *_problems(results),
     ]
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{title}</title><style>{_STYLE}</style></head><body>\n"
-        + "\n".join(body)
-        + "\n</body></html>\n"
-    )
-
-
-def _text(value: object) -> str:
-    return escape(printable(str(value)))
-
-
-def _table(style: str, head: Sequence[str], lines: Iterable[Sequence[object]]) -> str:
-    cells = ("".join(f"<td>{_text(cell)}</td>" for cell in line) for line in lines)
-    return _frame(style, head, cells)
-
-
-def _frame(style: str, head: Sequence[str], lines: Iterable[str]) -> str:
-    top = "".join(f'<th scope="col">{_text(name)}</th>' for name in head)
-    body = "\n".join(f"<tr>{line}</tr>" for line in lines)
-    heading = f"<thead><tr>{top}</tr></thead>" if head else ""
-    return f'<div class="wide"><table class="{style}">{heading}<tbody>{body}</tbody></table></div>'
+    return page(f"Fault campaign on {results['system']}", body, _STYLE)
 
 
 def _figures(results: Results) -> Iterator[str]:
     yield '<h2>Figures</h2><div class="cards">'
     for name, figures in groupby(results["figures"], lambda figure: figure["experiment"]):
-        table = _table("figures", (), ((figure["name"], show(figure)) for figure in figures))
-        yield f"<section><h3>{_text(name)}</h3>{table}</section>"
+        shown = table("figures", (), ((figure["name"], show(figure)) for figure in figures))
+        yield f"<section><h3>{text(name)}</h3>{shown}</section>"
     yield "</div>"
 
 
@@ -95,12 +65,12 @@ def row_cells(results: Results) -> Iterator[list[str]]:
 
 
 def _rows(results: Results) -> Iterator[str]:
-    for table in results.get("tables", []):
-        yield f"<h2>{_text(table['title'])}</h2>"
-        yield _table("rows", table["head"], table["lines"])
+    for extra in results.get("tables", []):
+        yield f"<h2>{text(extra['title'])}</h2>"
+        yield table("rows", extra["head"], extra["lines"])
     if results["rows"]:
         yield "<h2>By type of fault</h2>"
-        yield _table("rows", ROW_HEAD, row_cells(results))
+        yield table("rows", ROW_HEAD, row_cells(results))
 
 
 def _confusion(faults: list[FaultOutcome]) -> Iterator[str]:
@@ -122,15 +92,15 @@ def _confusion(faults: list[FaultOutcome]) -> Iterator[str]:
 
     yield "<h2>Confusion matrix</h2>"
     yield "<p>The kind that led when each fault's time was up. In brackets: how many were not exact.</p>"
-    lines = (f'<th scope="row">{_text(n)}</th>' + "".join(cell(n, k) for k in kinds) for n in sorted(totals))
-    yield _frame("matrix", ["inserted", *kinds], lines)
+    lines = (f'<th scope="row">{text(n)}</th>' + "".join(cell(n, k) for k in kinds) for n in sorted(totals))
+    yield frame("matrix", ["inserted", *kinds], lines)
 
 
 def _delays(results: Results) -> Iterator[str]:
     charts = []
     for name, trials in groupby(results["trials"], lambda trial: trial["experiment"]):
         if delays := [fault["diagnose"] for fault in drawn_faults(trials) if fault["diagnose"] is not None]:
-            charts.append(f"<section><h3>{_text(name)}</h3>{_histogram(delays)}</section>")
+            charts.append(f"<section><h3>{text(name)}</h3>{_histogram(delays)}</section>")
     if charts:
         yield from ('<h2>Time to diagnose</h2><div class="cards">', *charts, "</div>")
 
@@ -144,14 +114,14 @@ def _histogram(delays: list[float]) -> str:
         f'<td class="bar"><div style="width: {bins[n] / tallest:.1%}"></div></td><td>{bins[n]}</td>'
         for n in range(min(bins), max(bins) + 1)
     )
-    return _frame("delays", (), lines)
+    return frame("delays", (), lines)
 
 
 def _problems(results: Results) -> Iterator[str]:
     yield "<h2>Misses and false faults</h2>"
     lines = [(it["trial"], it["problem"], it["detail"], it["rerun"]) for it in results["problems"]]
     yield (
-        _table("problems", ("trial", "problem", "what happened", "to see it again"), lines)
+        table("problems", ("trial", "problem", "what happened", "to see it again"), lines)
         if lines
         else "<p>None.</p>"
     )

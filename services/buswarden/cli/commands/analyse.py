@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from buswarden.cli import reading
 from buswarden.cli.arguments import OfflineTopologyArgument
+from buswarden.cli.event_printer import show_time
 from buswarden.cli.printing import progress_bar, remark, say, say_columns, say_heading
 from buswarden.errors import InputError
+from buswarden.output_files import check_outputs, replacing
 from buswarden.suggestions import abridged, counted, listed, some
 from buswarden.topology import Topology
 
@@ -21,34 +25,70 @@ if TYPE_CHECKING:
 
 _Key = TypeVar("_Key", bound=Hashable)
 Switches = list[str] | None
-_MOST_GROUPS, _MOST_NAMES = 12, 4
+_MOST_GROUPS, _MOST_NAMES, _MOST_ALIKE = 12, 4, 2
 
 
 def command(
     topology: OfflineTopologyArgument,
+    recordings: Annotated[
+        list[Path] | None, typer.Argument(help="A healthy recording to take the operating points from.")
+    ] = None,
     to_close: Annotated[
         Switches, typer.Option("--close", help="Take this UNIT.PORT as closed. Repeat it for more.")
     ] = None,
     to_open: Annotated[Switches, typer.Option("--open", help="Take this UNIT.PORT as open.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="List every fault and every group.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Print the coverage table, with every fault.")
+    ] = False,
     verify: Annotated[
         int | None, typer.Option(min=1, help="Test each sort of prediction on so many simulated faults.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole analysis as JSON.")] = False,
+    table: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE", help="Write the coverage table as CSV.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as an HTML page.")] = None,
+    sheet: reading.SheetOption = None,
+    encoding: reading.EncodingOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    time_column: reading.TimeColumnOption = None,
+    time_unit: reading.TimeUnitOption = None,
+    zone: reading.ZoneOption = None,
+    lenient: reading.LenientOption = False,
 ) -> None:
     """Predict which faults can be seen, how small, which look alike, and which sensor to add."""
     from buswarden.campaigns import agreement
-    from buswarden.commissioning.analysis.analyse import analyse
+    from buswarden.commissioning.analysis import coverage
+    from buswarden.commissioning.analysis.analyse import analyse, analyse_recording
+    from buswarden.recordings.frames import open_recording
 
     if both := sorted(set(to_close or ()) & set(to_open or ())):
         raise InputError(f"{some(both)} cannot be both closed and open")
     closed = dict.fromkeys(to_close or (), True) | dict.fromkeys(to_open or (), False)
     if verify and closed:
         raise InputError("--verify starts from the normal switch positions: leave out --close and --open")
+    if recordings and (closed or verify):
+        raise InputError("a recording sets the operating points: leave out --close, --open and --verify")
     system = Topology.load(topology)
-    analysis = analyse(system, closed)
+    check_outputs([table, report], [topology, *(recordings or ())])
+    if recordings:
+        options = reading.read_options(
+            sheet, encoding, decimal, date_order, lenient, time_column, time_unit, zone
+        )
+        with open_recording(recordings, system, options) as opened:
+            analysis = analyse_recording(system, opened.frames(), show_time)
+        for note in opened.notes():
+            remark("note", note)
+    else:
+        analysis = analyse(system, closed)
     if not analysis["settled"]:
-        remark("warning", "the ratings give no steady operating point, so the sizes are rough")
+        remark("warning", "an operating point is not steady, so the sizes are rough")
+    for path, write in ((table, coverage.as_csv), (report, coverage.as_html)):
+        if path:
+            with replacing(path) as draft:
+                draft.write_text(write(analysis), encoding="utf-8", newline="")
+            remark("wrote", str(path))
     checks = []
     if verify:
         with progress_bar("Verifying") as progress:
@@ -61,18 +101,17 @@ def command(
 
 
 def _print_analysis(analysis: Analysis, *, everything: bool) -> None:
+    from buswarden.commissioning.analysis import coverage
+
     faults = analysis["faults"]
     seen = [fault for fault in faults if fault["seen"]]
-    alone = sum(fault["group"] is None for fault in seen)
-    say(
-        f"{analysis['system']}: of {counted(len(faults), 'fault')}, {len(seen):,} can be seen"
-        f" and {alone:,} told apart from all others",
-        bold=True,
-    )
+    say(f"{analysis['system']}: {coverage.headline(analysis)}", bold=True)
+    say(f"Operating points: {'; '.join(analysis['points'])}")
     say_heading("The smallest fault that is found")
     if everything:
-        rows = ([f["kind"], f["location"], f["unit"] or "", *_sizes([f])] for f in seen)
-        say_columns(("kind", "location", "unit", "from start-up", "once learnt"), rows, text_columns=3)
+        # The reasons follow under their own heading.
+        head, rows = coverage.HEAD[:-1], coverage.rows(analysis, _MOST_ALIKE)
+        say_columns(head, (row[:-1] for row in rows), text_columns=len(head))
     else:
         _print_kinds(faults)
     _print_unseen(faults, None if everything else _MOST_NAMES)
@@ -99,10 +138,12 @@ def _grouped(faults: Iterable[Prediction], key: Callable[[Prediction], _Key]) ->
 
 
 def _sizes(faults: Sequence[Prediction]) -> list[str]:
+    from buswarden.commissioning.analysis.coverage import NOT_SEEN, figure
+
     def spread(sizes: Iterable[float | None]) -> str:
         if not (known := [size for size in sizes if size is not None]):
-            return "-"
-        low, middle, high = (f"{float(f'{size:.3g}'):g}" for size in (min(known), median(known), max(known)))
+            return "seen" if faults and not faults[0]["unit"] else NOT_SEEN
+        low, middle, high = map(figure, (min(known), median(known), max(known)))
         return middle if low == high else f"{middle} ({low} to {high})"
 
     return [spread(fault["from_start"] for fault in faults), spread(fault["learnt"] for fault in faults)]
@@ -140,15 +181,17 @@ def _print_groups(seen: Sequence[Prediction], everything: bool) -> None:
 
 
 def _print_sensors(sensors: Sequence[AddedSensor]) -> None:
+    from buswarden.commissioning.analysis.result import sensor_name
+
     say_heading("One more sensor")
     if not sensors:
         say("  No single voltage or current sensor would help.")
         return
     rows = (
         [
-            f"{'a second ' * it['second']}{it['quantity']} at {it['port']}",
-            *map(str, (it["newly_seen"], it["pairs_parted"], it["twice_as_sharp"])),
+            sensor_name(sensor),
+            *map(str, (sensor["newly_seen"], sensor["pairs_parted"], sensor["twice_as_sharp"])),
         ]
-        for it in sensors
+        for sensor in sensors
     )
     say_columns(("sensor", "newly seen", "pairs told apart", "seen at half the size"), rows, text_columns=1)

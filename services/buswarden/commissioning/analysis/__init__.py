@@ -1,1 +1,1 @@
-"""What diagnosis will be able to see and tell apart, worked out from the topology alone."""
+"""What diagnosis will be able to see and tell apart, worked out before any fault happens."""

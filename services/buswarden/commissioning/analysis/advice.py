@@ -17,50 +17,57 @@ from buswarden.network.arrays import Floats, Ints, columns_of, entries
 from buswarden.topology.channels import Channel, unit_channels
 from buswarden.topology.parts import Port
 
-_MOST_ADVISED, _SHARPER = 10, 2.0
+_MOST_ADVISED, _SHARPER, _TIE = 10, 2.0, 1e-9
 
 
-def best_sensors(point: OperatingPoint, signatures: Signatures) -> list[AddedSensor]:
-    """Each is judged as the only one added. Of those with the very same effect, the first is kept."""
+def best_sensors(
+    point: OperatingPoint, signatures: Signatures
+) -> tuple[list[AddedSensor], dict[int, AddedSensor]]:
+    """For the whole system, and by fault. Each is judged as the only one added."""
     options = {variable: channel for variable, channel in _options(point) if point.is_known([variable])}
     if not options:
-        return []
+        return [], {}
     sums = point.scan.relations.solution[np.array(list(options), dtype=np.intp)]
     noise, offset = np.array([(channel.noise, channel.offset) for channel in options.values()]).T
     limits = Sensitivity(point, sums, extra=(noise, offset))
     traces = (sums @ signatures.row_values.T).tocsr()
     gains, measured = _Gains(signatures), set(point.rows.measured.tolist())
     found: dict[bytes, AddedSensor] = {}
+    by_fault, best_merit = dict[int, AddedSensor](), np.zeros(len(signatures.seen))
     for index, (variable, channel) in enumerate(options.items()):
         faults, trace = entries(traces, index)
-        shown = faults[
-            ~signatures.seen[faults] & (np.abs(trace) > limits.learnt[index] / signatures.most[faults])
-        ]
-        sharp = signatures.seen[faults] & (
-            np.abs(trace) > _SHARPER * limits.learnt[index] / signatures.learnt[faults]
-        )
+        seen, sharpness = signatures.seen[faults], np.abs(trace) / limits.learnt[index]
+        shown = ~seen & (sharpness > 1 / signatures.most[faults])
+        sharp = seen & (sharpness > _SHARPER / signatures.learnt[faults])
         parted = gains.parted(faults, trace / limits.sigma[index])
-        if len(shown) or len(parted) or sharp.any():
-            found.setdefault(
-                b"|".join(part.tobytes() for part in (np.sort(shown), parted, np.sort(faults[sharp]))),
-                {
-                    "port": f"{channel.unit}.{channel.port}",
-                    "quantity": channel.quantity,
-                    "second": variable in measured,
-                    "newly_seen": len(shown),
-                    "pairs_parted": len(parted),
-                    "twice_as_sharp": int(sharp.sum()),
-                },
-            )
-    ranked = sorted(
-        found.values(), key=lambda it: (-it["newly_seen"], -it["pairs_parted"], -it["twice_as_sharp"])
-    )
+        if not (shown.any() or len(parted) or sharp.any()):
+            continue
+        sensor: AddedSensor = {
+            "port": f"{channel.unit}.{channel.port}",
+            "quantity": channel.quantity,
+            "second": variable in measured,
+            "newly_seen": int(shown.sum()),
+            "pairs_parted": len(parted),
+            "twice_as_sharp": int(sharp.sum()),
+        }
+        # Of those with the very same effect, the first is kept.
+        effect = np.sort(faults[shown]), parted, np.sort(faults[sharp])
+        found.setdefault(b"|".join(part.tobytes() for part in effect), sensor)
+        # Each look-alike that is parted counts for more than any gain in sharpness.
+        ends = np.concatenate([signatures.first[parted], signatures.second[parted]])
+        merit = np.bincount(ends, minlength=len(best_merit)).astype(float)
+        merit[faults] += (shown | sharp) * sharpness / (1 + sharpness)
+        by_fault |= dict.fromkeys(np.flatnonzero(merit > best_merit + _TIE).tolist(), sensor)
+        best_merit = np.maximum(best_merit, merit)
+
+    def benefit(sensor: AddedSensor) -> tuple[int, int, int]:
+        return sensor["newly_seen"], sensor["pairs_parted"], sensor["twice_as_sharp"]
+
     # The like ports of one unit would fill the list.
     unlike: dict[tuple[object, ...], AddedSensor] = {}
-    for it in ranked:
-        unit = point.circuit.terminals[it["port"]].unit.id
-        unlike.setdefault((unit, it["newly_seen"], it["pairs_parted"], it["twice_as_sharp"]), it)
-    return list(unlike.values())[:_MOST_ADVISED]
+    for sensor in sorted(found.values(), key=benefit, reverse=True):
+        unlike.setdefault((point.circuit.terminals[sensor["port"]].unit.id, benefit(sensor)), sensor)
+    return list(unlike.values())[:_MOST_ADVISED], by_fault
 
 
 class _Gains:

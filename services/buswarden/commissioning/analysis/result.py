@@ -5,6 +5,11 @@ from typing import TypedDict
 VERSION = 1
 
 
+class FaultName(TypedDict):
+    kind: str
+    location: str
+
+
 class Prediction(TypedDict):
     kind: str
     location: str
@@ -19,6 +24,11 @@ class Prediction(TypedDict):
     """The same when it begins after the baseline has been learnt."""
     group: int | None
     """Shared by the faults that cannot be told from it; counts from 1."""
+    point: str
+    """The operating point that all of this holds for."""
+    confused_with: list[FaultName]
+    sensor: str | None
+    """The one more sensor that would best show it, tell it from those, or halve its size."""
 
 
 class AddedSensor(TypedDict):
@@ -36,7 +46,9 @@ class Analysis(TypedDict):
     version: int
     system: str
     settled: bool
-    """Whether the load flow found an operating point."""
+    """Whether the load flow found every operating point."""
+    points: list[str]
+    """`rated`, `dark`, or times in a recording. `sensors` is for the first."""
     faults: list[Prediction]
     sensors: list[AddedSensor]
 
@@ -52,4 +64,11 @@ def sizeless(kind: str, location: str, reason: str | None) -> Prediction:
         "from_start": None,
         "learnt": None,
         "group": None,
+        "point": "",
+        "confused_with": [],
+        "sensor": None,
     }
+
+
+def sensor_name(sensor: AddedSensor) -> str:
+    return f"{'a second ' * sensor['second']}{sensor['quantity']} at {sensor['port']}"

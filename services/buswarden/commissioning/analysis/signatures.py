@@ -8,11 +8,13 @@ from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.faults.base import FaultSignature
 from buswarden.diagnosis.findings import family
 from buswarden.diagnosis.priors import SHIFT_SIGMAS
-from buswarden.network.arrays import Flags, Floats, Ints, Sparse, components, sparse_from_dicts
+from buswarden.network.arrays import Flags, Floats, Ints, Sparse, sparse_from_dicts
 
 CLEAR = 10.0
 """Faults are compared at this many times their smallest size."""
 _DUST = 1e-9
+# Curved rows' slopes are taken at nominal voltages, so two that should cancel leave up to this share.
+_CANCELLED = 0.1
 # Two faults that barely pass the threshold do not look alike for merely sharing a relation.
 _MOST_LEFT = 0.5
 
@@ -25,6 +27,8 @@ class Signatures:
         self.row_values: Sparse = (errors @ _knock_on(point).T).tocsr()
         """By fault, what it adds to each row."""
         traces = (self.row_values @ point.scan.relations.matrix.T).tocsr()
+        slopes = abs(self.row_values - errors) @ abs(point.scan.relations.matrix).T
+        traces = traces.multiply(abs(traces) > _CANCELLED * slopes).tocsr()
         traces.data[np.abs(traces.data) < _DUST] = 0.0
         limits = Sensitivity(point, point.scan.relations.matrix)
         self.most: Floats = np.array([fault.most for fault in faults], dtype=float)
@@ -49,14 +53,6 @@ class Signatures:
         left = 1 - overlap**2 / np.maximum(one * other, 1e-300)
         smaller = np.minimum(one * self.compared_at[first] ** 2, other * self.compared_at[second] ** 2)
         return np.asarray((left * smaller < SHIFT_SIGMAS**2) & (left < _MOST_LEFT))
-
-    def groups(self) -> list[list[int]]:
-        members: dict[int, list[int]] = {}
-        for index, label in enumerate(
-            components(np.column_stack([self.first, self.second]), len(self.seen)).tolist()
-        ):
-            members.setdefault(label, []).append(index)
-        return [group for group in members.values() if len(group) > 1]
 
 
 def _knock_on(point: OperatingPoint) -> Sparse:
