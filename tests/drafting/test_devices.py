@@ -14,12 +14,14 @@ def steps(seed, top, length=15):
     return np.random.default_rng(seed).uniform(0, top, len(TIME) // length).repeat(length)
 
 
-def draft(columns, diagnose=lambda topology: []):
-    chance, traces = np.random.default_rng(1), []
+def draft(columns, diagnose=lambda topology: [], computed=lambda read: {}):
+    """`computed` adds columns, or replaces them, from the noisy ones."""
+    chance, read = np.random.default_rng(1), {}
     for name, values in columns.items():
         noise = 0 if set(values) <= {0, 1} else 2e-4 * np.abs(values).max()
-        noisy = values + chance.normal(0, noise, len(TIME))
-        traces.append(ColumnSamples(name, split_unit(name)[1], 60.0 * TIME, noisy))
+        read[name] = values + chance.normal(0, noise, len(TIME))
+    read |= computed(read)
+    traces = [ColumnSamples(name, split_unit(name)[1], 60.0 * TIME, values) for name, values in read.items()]
     found = draft_topology(traces, "site", diagnose)
     channels = {channel.name: channel for channel in found.topology.channels}
     units = {name: found.topology.unit_by_id[channel.unit] for name, channel in channels.items()}
@@ -113,12 +115,78 @@ def test_an_inverter_on_the_mains_and_a_regulator_on_a_load():
     found, _, units = draft(solar | buck | {"buck_iout": load})
     assert [units[name].kind for name in ("Inv_Idc", "Inv_Wac", "buck_iin", "buck_iout")] == [
         "source",
-        "battery",
+        "mains",
         "source",
         "load",
     ]
     converters = {unit.id: unit.efficiency for unit in found.topology.units if unit.kind == "converter"}
     assert converters == pytest.approx({"INV": 0.96, "BUCK": 0.9}, abs=0.005)
+    assert [found.topology.unit_by_id[name].voltage_range for name in ("INV", "BUCK")] == [(207, 253), None]
+
+
+def test_an_inverter_charger_between_a_battery_and_the_mains():
+    out = steps(1, 3000) - 1000
+    taken = np.where(out > 0, out / 0.94, out * 0.94)
+    volts = 52 - taken / 4000
+    direct = {"battery_v": volts, "battery_i": (taken + 20) / volts}
+    direct |= {"multi_dc_v": volts - taken / 20000, "multi_dc_i": taken / volts}
+    found, _, units = draft(direct | {"multi_ac_v": 230 + out / 2000, "multi_ac_power": out})
+    inverter = units["multi_dc_i"]
+    assert (inverter.bidirectional, inverter.efficiency) == (True, pytest.approx(0.94, abs=0.005))
+    assert (units["multi_ac_power"].kind, units["battery_i"].kind) == ("mains", "battery")
+    assert not found.unplaced
+
+
+def test_a_chargers_range_runs_from_float_to_absorption():
+    volts = np.interp(TIME, [0, 200, 300, 310, 600], [12.6, 14.4, 14.4, 13.5, 13.5])
+    amps = np.where(TIME < 200, 20, 3) + steps(1, 4)
+    charger = {
+        "charger_out_v": volts,
+        "charger_out_i": amps,
+        "battery_v": volts - 0.002 * amps,
+        "battery_i": 2 - amps,
+    }
+    _, _, units = draft(charger | {"charger_pv_v": 40 + 0.0 * TIME, "charger_pv_i": volts * amps / 0.95 / 40})
+    assert units["charger_out_i"].voltage_range == pytest.approx((13.5, 14.4), abs=0.06)
+
+
+def test_copied_and_computed_columns_are_derived():
+    def computed(read):
+        return {
+            "bms2_voltage": read["bms1_voltage"],
+            "bms1_power": read["bms1_voltage"] * read["bms1_current"],
+        }
+
+    columns = boat()
+    columns["bms2_power"] = columns["bms2_voltage"] * columns["bms2_current"]
+    _, channels, _ = draft(columns, computed=computed)
+    assert {name for name, channel in channels.items() if channel.derived} == {"bms2_voltage", "bms1_power"}
+    assert channels["bms2_power"].quantity == "P"
+
+
+def test_an_ammeter_that_misses_what_flows_backwards_is_one_way():
+    inverter = steps(1, 60) - 20
+    volts = 26 - 0.01 * inverter
+    columns = {"battery_v": volts, "battery_i": inverter + 1 + steps(2, 0.5)}
+    columns |= {"inverter_v": volts - 0.002 * inverter, "inverter_i": inverter}
+    for computed, names in (
+        (lambda read: {"inverter_i": read["inverter_i"].clip(0)}, ["inverter_i"]),
+        (lambda read: {}, []),
+    ):
+        _, channels, _ = draft(columns, computed=computed)
+        assert [name for name, channel in channels.items() if channel.one_way] == names
+
+
+def test_a_stack_has_its_cells_and_a_pack_its_extremes():
+    amps = steps(1, 30)
+    cells = {f"stack cell {n} (V)": 0.95 - 0.008 * amps + n / 500 for n in range(1, 9)}
+    _, _, units = draft({"stack (V)": sum(cells.values()), "stack (A)": amps} | cells)
+    assert (units["stack (V)"].kind, [cell.name for cell in units["stack (V)"].cells]) == ("source", [*cells])
+    cell = 3.3 - 0.002 * amps
+    _, _, units = draft(
+        {"pack_v": 4 * cell, "pack_i": amps, "pack_cell_max": cell + 0.01, "pack_cell_min": cell}
+    )
+    assert [cell.name for cell in units["pack_v"].cell_extremes] == ["pack_cell_min", "pack_cell_max"]
 
 
 def test_numbered_columns_under_which_a_voltage_sags_are_its_branches():

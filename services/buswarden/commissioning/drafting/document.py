@@ -6,11 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from buswarden.commissioning.drafting.currents import (
-    GAIN_ERROR,
-    Branch,
-    closed,
-)
+from buswarden.commissioning.drafting.currents import GAIN_ERROR, Branch, closed
 from buswarden.commissioning.drafting.meters import Meter, rounded
 from buswarden.commissioning.drafting.naming import role_of
 from buswarden.commissioning.drafting.parts import MARGIN, Json, Parts
@@ -60,7 +56,9 @@ class UnitWriter:
         kind, why = "switchgear", "one node"
         if is_end := len(own) == 1 and node in (own[0].nodes[0], own[0].nodes[-1]):
             gives = node is own[0].nodes[0]
-            stores = any(role_of(it.part) == "battery" for it in (*node.voltmeters, *own[0].branch.signs))
+            stores = any(
+                role_of(meter.part) == "battery" for meter in (*node.voltmeters, *own[0].branch.signs)
+            )
             kind = (
                 "battery" if own[0].branch.reverses() or (gives and stores) else "source" if gives else "load"
             )
@@ -80,9 +78,6 @@ class UnitWriter:
     def _port(self, node: Node, prefix: str) -> tuple[str, Json]:
         return self._parts.port(self._units[node], prefix)
 
-    def _voltmeter(self, meter: Meter) -> Json:
-        return self._parts.sensor(meter, offset=1e-3 * np.abs(meter.frames).max(), gain=self._gain[meter])
-
     def _connect(self, run: Run) -> None:
         ends: list[tuple[Node, int, Json]] = []
         for (first, second), drop in zip(pairwise(run.nodes), self._drops[run.branch], strict=True):
@@ -100,7 +95,7 @@ class UnitWriter:
             self._parts.placed.update(run.branch.flags.values())
             for meter in run.nodes[0].voltmeters:
                 if self._voltages.behind.get(meter) is run.branch and "VOUT" not in ends[0][2]["sensors"]:
-                    ends[0][2]["sensors"]["VOUT"] = self._voltmeter(meter)
+                    ends[0][2]["sensors"]["VOUT"] = self._parts.voltmeter(meter, self._gain[meter])
             self._parts.findings.append(f"switch: {flag.name} goes with {next(iter(run.branch.signs)).name}")
         self._place_ammeters(run.branch, ends)
         self._ends += [(run.branch, *end) for end in ends]
@@ -125,7 +120,9 @@ class UnitWriter:
         for meter in (meter for meter in node.voltmeters if meter not in self._parts.placed):
             free = [port for port in ports if not {"V", "VIN"} & port["sensors"].keys()]
             port = free[0] if free else self._port(node, "METER")[1]
-            port["sensors"]["VIN" if "switch" in port else "V"] = self._voltmeter(meter)
+            port["sensors"]["VIN" if "switch" in port else "V"] = self._parts.voltmeter(
+                meter, self._gain[meter]
+            )
         if len(node.voltmeters) > 1:
             self._parts.findings.append(f"one node: {', '.join(meter.name for meter in node.voltmeters)}")
         if node.balanced:

@@ -6,15 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from buswarden.commissioning.calibration.health import MISMATCH, describe, spoils
-from buswarden.commissioning.drafting.currents import (
-    find_branches,
-    find_sums,
-    pair_switches,
-)
+from buswarden.commissioning.drafting.currents import find_branches, find_sums, pair_switches
 from buswarden.commissioning.drafting.devices import DeviceWriter
 from buswarden.commissioning.drafting.document import UnitWriter
 from buswarden.commissioning.drafting.fitting import bound
-from buswarden.commissioning.drafting.meters import FLAGS, Meter, lower_noise, read_meters, rounded
+from buswarden.commissioning.drafting.meters import FLAGS, Meter, read_meters, rounded
 from buswarden.commissioning.drafting.parts import Json, Parts, identifier
 from buswarden.commissioning.drafting.sections import find_sections
 from buswarden.commissioning.drafting.terminals import find_terminals
@@ -25,6 +21,7 @@ from buswarden.messages.events import Fault
 from buswarden.recordings.contents import ColumnSamples
 from buswarden.suggestions import some
 from buswarden.topology import Topology
+from buswarden.topology.kinds import KINDS
 from buswarden.topology.loading import parse_topology
 
 _ATTEMPTS = 5
@@ -48,9 +45,6 @@ def draft_topology(
 ) -> FirstDraft:
     """`diagnose` replays the recording. It is healthy, so a fault shows a wrong guess to take back."""
     meters, period = read_meters(traces)
-    for quantity in ("voltage", "current"):
-        if alike := [meter for meter in meters if meter.quantity == quantity]:
-            lower_noise(alike)
     if not any(meter.quantity in ("voltage", "current") for meter in meters):
         raise InputError(
             f"no column looks like a voltage or a current: {some([trace.name for trace in traces])}; "
@@ -93,7 +87,10 @@ def _write(meters: Sequence[Meter], period: float) -> tuple[Parts, set[str]]:
     if parts.placed:
         sums = find_sums(branches := find_branches([meter for meter in ammeters if meter in left]))
     pair_switches([meter for meter in left if meter.quantity in FLAGS], branches)
-    voltages = Voltages([it.voltmeter for it in terminals if it.voltmeter and it.voltmeter in left], branches)
+    voltages = Voltages(
+        [terminal.voltmeter for terminal in terminals if terminal.voltmeter and terminal.voltmeter in left],
+        branches,
+    )
     writer = UnitWriter(parts, *wire(voltages, branches, sums), voltages)
     for meter in left:
         if meter.quantity == "power":
@@ -115,7 +112,7 @@ def _by_kind(meters: Sequence[Meter], doubted: Collection[str]) -> dict[str, lis
 def _document(name: str, parts: Parts, meters: Sequence[Meter], unplaced: dict[str, list[str]]) -> Json:
     """The system's voltage is that of its batteries, or else of most of its units."""
     rated = [unit for unit in parts.units if "nominal_voltage" in unit]
-    stores = [unit for unit in rated if unit["kind"] == "battery"]
+    stores = [unit for unit in rated if KINDS[unit["kind"]].stores]
     levels = [unit["nominal_voltage"] for unit in stores or rated] or [
         bound(meter.frames, 0.75) for meter in meters if meter.quantity == "voltage" and not meter.is_cell
     ]

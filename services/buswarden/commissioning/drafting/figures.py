@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from buswarden.commissioning.drafting.fitting import bound, cauchy_weights, robust_fit
-from buswarden.commissioning.drafting.meters import Meter
+from buswarden.commissioning.drafting.meters import LEAST_FRAMES, Meter
 from buswarden.commissioning.drafting.parts import MARGIN
 from buswarden.commissioning.drafting.sections import Section
 from buswarden.commissioning.drafting.terminals import Terminal
@@ -30,10 +30,12 @@ class Figures:
         self.gains: dict[Meter, float] = defaultdict(float)
         self.offsets: dict[Meter, float] = defaultdict(float)
         self._fit_lines(section)
-        self.unmetered = self._balance(section.flowing, [(it, 1) for it in section.flowing])
+        self.unmetered = self._balance(section.flowing, [(terminal, 1) for terminal in section.flowing])
         """Amperes drawn that no meter shows."""
         if section.shunt:
-            rest = self._balance([section.shunt], [(section.shunt, -1), *((it, 1) for it in section.bank)])
+            rest = self._balance(
+                [section.shunt], [(section.shunt, -1), *((terminal, 1) for terminal in section.bank)]
+            )
             for meter in (meter for terminal in section.bank for meter in terminal.ammeters):
                 self.offsets[meter] = MARGIN * bound(rest, 0.7) / len(section.bank)
 
@@ -42,7 +44,9 @@ class Figures:
         seen = [terminal for terminal in section.terminals if terminal.voltmeter]
         lines = [terminal for terminal in seen if terminal.flows]
         level, volts = bound(section.volts), np.array([terminal.volts for terminal in seen])
-        used = np.array([it.closed & ~it.saturated & (it.volts > level / 2) for it in seen])
+        used = np.array(
+            [terminal.closed & ~terminal.saturated & (terminal.volts > level / 2) for terminal in seen]
+        )
         count = np.maximum(used.sum(axis=0), 1)
 
         def from_bus(readings: Floats) -> Floats:
@@ -72,13 +76,34 @@ class Figures:
 
     def _balance(self, trusted: list[Terminal], terms: list[tuple[Terminal, int]]) -> Floats:
         """What the currents leave, once the others' gains are fitted to the batteries' or the shunt's."""
-        trusted = [terminal for terminal in trusted if terminal.role in ("battery", "shunt")]
+        trusted = [terminal for terminal in trusted if terminal.stores]
         rest = np.sum([sign * terminal.amps for terminal, sign in terms] or [np.zeros(1)], axis=0)
+        for terminal, sign in terms:
+            if _hides_reverse_flow(terminal, sign * terminal.sign * rest):
+                terminal.flowmeters[0].one_way = True
+                rest = np.where(terminal.flow == 0, np.median(rest[terminal.flow != 0]), rest)
         if trusted and (others := [terminal for terminal, _ in terms if terminal not in trusted]):
-            slopes = robust_fit([it.amps for it in others], rest, _WORST_GAIN / np.sqrt(_FRAMES_ALIKE))[0]
+            slopes = robust_fit(
+                [terminal.amps for terminal in others], rest, _WORST_GAIN / np.sqrt(_FRAMES_ALIKE)
+            )[0]
             for terminal, slope in zip(others, slopes.tolist(), strict=True):
                 if abs(slope) < _WORST_GAIN:
                     rest = rest - slope * terminal.amps
                     for meter in terminal.meters:
                         self.gains[meter] += MARGIN * abs(slope) * (meter.quantity != "voltage")
         return np.asarray(median_filter(rest, 5))
+
+
+def _hides_reverse_flow(terminal: Terminal, surplus: Floats) -> bool:
+    """Whether the currents fail to add up just while it reads zero, and as if it flowed backwards."""
+    resting = terminal.flow == 0
+    if (
+        len(terminal.ammeters) > 1
+        or terminal.flow.min() < 0
+        or min(resting.sum(), (~resting).sum()) < LEAST_FRAMES
+    ):
+        return False
+    beyond = surplus - np.median(surplus[~resting])
+    return bool(
+        np.median(beyond[resting]) > max(2 * bound(beyond[~resting]), _WORST_GAIN * bound(terminal.flow))
+    )

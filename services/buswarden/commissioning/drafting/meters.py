@@ -51,6 +51,8 @@ class Meter:
     """Of a few calm frames at a time. Linear laws hold for these too, with less noise and no skew."""
     slack: float = 1.0
     """Widens its accuracy, where the draft has proved too strict for its own recording."""
+    derived: bool = False
+    one_way: bool = False
 
     @cached_property
     def part(self) -> Part:
@@ -116,7 +118,11 @@ def read_meters(traces: Sequence[ColumnSamples]) -> tuple[list[Meter], float]:
         noise = _noise(values[values != 0] if values.any() else values, step)
         meters.append(Meter(trace.name, quantity, scale, guessed, step, pace, held, noise, held))
     _find_branch_ammeters(meters)
+    _find_copies(meters)
     _take_means(meters)
+    for quantity in ("voltage", "current"):
+        if alike := [meter for meter in meters if meter.quantity == quantity]:
+            _lower_noise(alike)
     return meters, period
 
 
@@ -159,9 +165,22 @@ def _find_branch_ammeters(meters: Sequence[Meter]) -> None:
             families[without(family_of(meter.part, 1), "ch|channel")].append(meter)
     for voltmeter in (meter for meter in meters if meter.quantity == "voltage" and meter.part):
         family = families[voltmeter.part]
-        if len(family) > 2 and correlation(np.sum([it.frames for it in family], 0), voltmeter.frames) < -0.5:
+        if (
+            len(family) > 2
+            and correlation(np.sum([meter.frames for meter in family], 0), voltmeter.frames) < -0.5
+        ):
             for meter in family:
                 meter.quantity, meter.guessed = "current", True
+
+
+def _find_copies(meters: Sequence[Meter]) -> None:
+    """Two meters whose noise turns the same way every time are one meter."""
+    seen = set[bytes]()
+    for meter in (meter for meter in meters if meter.quantity in ("voltage", "current", "power")):
+        steps = np.diff(meter.frames)
+        turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
+        meter.derived = meter.usual.tobytes() in seen and bool(turns > max(LEAST_FRAMES, len(steps) / 10))
+        seen.add(meter.usual.tobytes())
 
 
 def _pace(times: Floats) -> float:
@@ -224,7 +243,7 @@ def block_frames(meter: Meter) -> int:
     return min(_BLOCK_FRAMES, max(1, len(meter.frames) // 50))
 
 
-def lower_noise(meters: Sequence[Meter]) -> None:
+def _lower_noise(meters: Sequence[Meter]) -> None:
     """What moves two meters of one quantity alike from frame to frame is the system, not their noise."""
     changes = np.array([np.diff(meter.frames) for meter in meters])
     products = changes @ changes.T

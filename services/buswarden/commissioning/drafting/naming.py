@@ -7,7 +7,7 @@ from typing import Literal, cast
 from buswarden.recordings.units import electrical, is_unit, split_unit
 
 Quantity = Literal["voltage", "current", "power", "STATE", "TRIP", "CMD", "temperature", "charge", "other"]
-Role = Literal["solar", "source", "load", "shunt", "battery"]
+Role = Literal["solar", "source", "load", "shunt", "battery", "mains"]
 Part = tuple[str, ...]
 """The words of a name that say where it measures."""
 _WORDS: dict[Quantity, str] = {
@@ -32,6 +32,7 @@ _ROLES: dict[Role, str] = {
     "solar": r"pv|sol|solar|array|strings?",
     "source": r"mppt|charger|scc|psu|supply|alternator|generator|genset|stack|fuel|source",
     "load": r"loads?|inv|inverter|esc|motor|pump|heater|fan|lamp|lights?|drive|aux\w*|multi\w*",
+    "mains": r"grid|mains|shore|utility",
     "shunt": r"(smart)?shunt|bmv",
     "battery": r"batt?|batter(y|ies)|bank|pack|cell|bess|bms|akku",
 }
@@ -110,6 +111,10 @@ def role_of(part: Part) -> Role | None:
     if roles == ["battery"] and "monitor" in part:
         return "shunt"
     return next((role for role in reversed(roles) if role != "battery"), "battery" if roles else None)
+
+
+def is_alternating(part: Part) -> bool:
+    return "ac" in part or role_of(part) == "mains"
 
 
 def side_of(part: Part) -> int:

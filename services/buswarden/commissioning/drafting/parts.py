@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from buswarden.commissioning.drafting.fitting import bound
 from buswarden.commissioning.drafting.meters import GAUGES, Meter, rounded
 from buswarden.commissioning.drafting.naming import Part, lies_in, shared_words
+from buswarden.topology.kinds import KINDS
 
 Json = dict[str, Any]
 MARGIN = 1.25
@@ -25,7 +27,7 @@ class Parts:
         self._named: dict[str, Part] = {}
 
     def unit(self, part: Part, kind: str, why: str) -> Json:
-        usual = "BUS" if kind == "switchgear" else kind.upper()
+        usual = "BUS" if KINDS[kind].is_bus else kind.upper()
         wanted = identifier(re.sub(r"(?<=\D)_(?=\d)", "", "_".join(part)).upper()) or usual
         names = (f"{wanted}_{number}" if number > 1 else wanted for number in range(1, len(self.units) + 2))
         self._named[name := next(name for name in names if name not in self._named)] = part
@@ -44,11 +46,12 @@ class Parts:
             line |= {"resistance": rounded(ohms), "tolerance": rounded(0.2 + 4 * fitted[1] / ohms, 2)}
         self.connections.append(line | {"element": "guess"})
 
-    def rest(self, bus: Json) -> None:
+    def rest(self, bus: Json, kind: str = "battery") -> Json:
         why = "all the supplies and loads of this node that no ammeter shows"
-        (unit := self.unit((bus["id"], "rest"), "battery", why))["ports"]["OUT"] = {"sensors": []}
+        (unit := self.unit((bus["id"], "rest"), kind, why))["ports"]["OUT"] = {"sensors": []}
         self._named[unit["id"]] = ("rest",)
         self.line(f"{unit['id']}.OUT", self.port(bus, "REST")[0])
+        return unit
 
     def sensor(self, meter: Meter, sign: int = 1, **errors: float) -> Json:
         """`errors` are its offset and gain, and perhaps a noise above its own. A gauge has none."""
@@ -58,7 +61,7 @@ class Parts:
         if errors and np.ptp(meter.frames):  # else it has shown nothing of its accuracy
             errors["noise"] = max(MARGIN * meter.noise, 1e-4 * size, errors.get("noise", 0))
             sensor |= {name: rounded(meter.slack * error, 2) for name, error in errors.items()}
-            sensor["deadband"] = meter.deadband
+            sensor |= {"deadband": meter.deadband, "one_way": meter.one_way, "derived": meter.derived}
         sensor["resolution"] = meter.resolution
         if not errors and not meter.resolution:  # a gauge without one is taken to be stuck if it repeats
             sensor["resolution"] = rounded(np.diff(np.unique(meter.frames)).min(initial=size))
@@ -68,17 +71,20 @@ class Parts:
             self.findings.append(f"from its readings: {meter.name} is a {meter.quantity}{scaled}")
         return {key: value for key, value in sensor.items() if value and (key, value) != ("scale", 1)}
 
+    def voltmeter(self, meter: Meter, gain: float) -> Json:
+        return self.sensor(meter, offset=1e-3 * bound(meter.frames), gain=gain)
+
     def place_gauges(self, meters: Sequence[Meter]) -> None:
         """Each on the unit that it is named after. One with no name of its own goes on a lone battery."""
         batteries = [
-            it for it in self.units if it["kind"] == "battery" and self._named[it["id"]] != ("rest",)
+            unit for unit in self.units if KINDS[unit["kind"]].stores and self._named[unit["id"]] != ("rest",)
         ]
         for meter in (meter for meter in meters if meter.quantity in GAUGES):
-            fits = [it for it in self.units if lies_in(meter.part, self._named[it["id"]])]
+            fits = [unit for unit in self.units if lies_in(meter.part, self._named[unit["id"]])]
             bare = all(len(word) < 2 or word.isdigit() or word == "cell" for word in meter.part)
             fits = fits or (batteries if bare and len(batteries) == 1 else [])
             if fits:
-                unit = max(fits, key=lambda it: shared_words(self._named[it["id"]], meter.part))
+                unit = max(fits, key=lambda unit: shared_words(self._named[unit["id"]], meter.part))
                 quantity = meter.quantity if unit in batteries or meter.quantity != "charge" else "other"
                 unit.setdefault("gauges", []).append(self.sensor(meter) | {"quantity": quantity})
                 self.findings.append(f"{meter.quantity}: {meter.name} is of {unit['id']}")

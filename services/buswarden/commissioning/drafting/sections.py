@@ -9,7 +9,7 @@ import numpy as np
 from buswarden.commissioning.drafting.currents import Branch, CurrentSum
 from buswarden.commissioning.drafting.fitting import bound, correlation, robust_fit
 from buswarden.commissioning.drafting.meters import LEAST_FRAMES
-from buswarden.commissioning.drafting.naming import family_of, shared_words, side_of
+from buswarden.commissioning.drafting.naming import family_of, is_alternating, shared_words, side_of
 from buswarden.commissioning.drafting.terminals import Terminal
 from buswarden.recordings.cells import Floats
 
@@ -42,8 +42,14 @@ class Section:
         return [terminal for terminal in self.terminals if terminal.flows and terminal not in self.bank]
 
     @property
+    def is_alternating(self) -> bool:
+        return any(is_alternating(terminal.part) for terminal in self.terminals)
+
+    @property
     def volts(self) -> Floats:
-        return np.asarray(np.median([it.volts for it in self.terminals if it.voltmeter], axis=0))
+        return np.asarray(
+            np.median([terminal.volts for terminal in self.terminals if terminal.voltmeter], axis=0)
+        )
 
 
 def find_sections(
@@ -54,17 +60,32 @@ def find_sections(
     converters = _find_converters([terminal for terminal in metered if terminal.flows])
     apart = [each.inlet for each in converters if each.inlet.role == "solar"]
     sections = [Section([terminal]) for terminal in apart]
-    for terminal in sorted((it for it in metered if it not in apart), key=lambda it: it.role == "battery"):
-        alike = (it for it in sections[len(apart) :] if any(_one_level(terminal, b) for b in it.terminals))
+    for terminal in sorted(
+        (terminal for terminal in metered if terminal not in apart),
+        key=lambda terminal: terminal.role == "battery",
+    ):
+        alike = (
+            section
+            for section in sections[len(apart) :]
+            if any(_one_level(terminal, b) for b in section.terminals)
+        )
         if section := next(alike, None):
             section.terminals.append(terminal)
         else:
             sections.append(Section([terminal]))
     home = {terminal: section for section in sections for terminal in section.terminals}
-    networks = [it for it in sections if len(_sums_in(it, sums)) > 2]
-    converters = [it for it in converters if all(_can_convert(end, home[end], networks) for end in _ends(it))]
+    networks = [section for section in sections if len(_sums_in(section, sums)) > 2]
+    converters = [
+        converter
+        for converter in converters
+        if all(_can_convert(end, home[end], networks) for end in _ends(converter))
+    ]
     converting = [end for each in converters for end in _ends(each)]
-    sections = [it for it in sections if it not in networks and _is_known(it, converting, branches, sums)]
+    sections = [
+        section
+        for section in sections
+        if section not in networks and _is_known(section, converting, branches, sums)
+    ]
     strays = [terminal for terminal in terminals if not terminal.voltmeter]
     for section in sections:
         for terminal in section.flowing:
@@ -92,14 +113,17 @@ def _one_level(a: Terminal, b: Terminal) -> bool:
 
 def _find_converters(terminals: Sequence[Terminal]) -> list[Converter]:
     """Like converters in one light fit each other's meters too, so shared words count before the fit."""
-    watts = {it: it.flow * it.volts for it in terminals if not it.reverses}
+    watts = {terminal: terminal.flow * terminal.volts for terminal in terminals}
+    two_way = {terminal for terminal in terminals if terminal.reverses}
     fits = []
     for pair in combinations(watts, 2):
-        a, b = sorted(pair, key=lambda it: (side_of(it.part), -watts[it].mean()))
+        a, b = sorted(pair, key=lambda terminal: (side_of(terminal.part), -watts[terminal].mean()))
         siblings = a.part != b.part and family_of(a.part, 9) == family_of(b.part, 9)
-        if siblings or b.role == "solar" or correlation(watts[a], watts[b]) < 0.9 or _one_level(a, b):
+        unlike = siblings or b.role == "solar" or (a in two_way) != (b in two_way)
+        if unlike or correlation(watts[a], watts[b]) < 0.9 or _one_level(a, b):
             continue
-        (efficiency,), rest = robust_fit([watts[a]], watts[b])
+        forwards = (watts[a] > 0) | (a not in two_way)
+        (efficiency,), rest = robust_fit([watts[a][forwards]], watts[b][forwards])
         miss = bound(rest - np.median(rest), 0.8) / (watts[b].std() or 1)
         idle = -0.25 < np.median(rest) / (bound(watts[b]) or 1) < _BALANCE
         if _EFFICIENCIES[0] < efficiency < _EFFICIENCIES[1] and miss < 2 * _BALANCE and idle:
@@ -116,7 +140,7 @@ def _find_converters(terminals: Sequence[Terminal]) -> list[Converter]:
 
 def _can_convert(terminal: Terminal, section: Section, networks: Sequence[Section]) -> bool:
     """A terminal is the converter's own port, unless it is all that the converter has on that side."""
-    own = terminal.role not in ("battery", "shunt") and len(terminal.ammeters) < 2
+    own = not terminal.stores and terminal.role != "mains" and len(terminal.ammeters) < 2
     return section not in networks and (own or section.flowing == [terminal])
 
 
@@ -129,16 +153,22 @@ def _is_known(
     section: Section, converting: Sequence[Terminal], branches: Sequence[Branch], sums: Sequence[CurrentSum]
 ) -> bool:
     terminals, flowing = section.terminals, section.flowing
-    if any(it in converting or it.cells or it.role == "shunt" or len(it.flags) > 1 for it in terminals):
+    if any(
+        terminal in converting or terminal.cells or terminal.role == "shunt" or len(terminal.flags) > 1
+        for terminal in terminals
+    ):
         return True
     related = [
         *(b for each in _sums_in(section, sums) for b in each),
         *(b for b in branches if len(b.signs) > 1),
     ]
-    if all(it.ammeters and any(it.ammeters[0] in branch.signs for branch in related) for it in flowing):
+    if all(
+        terminal.ammeters and any(terminal.ammeters[0] in branch.signs for branch in related)
+        for terminal in flowing
+    ):
         return False
     checked = len(terminals) > 1 or flowing[0].role == "battery" or len(flowing[0].meters) > 2
-    return checked and len(flowing) <= max(2, 2 * sum(bool(it.role) for it in flowing))
+    return checked and len(flowing) <= max(2, 2 * sum(bool(terminal.role) for terminal in flowing))
 
 
 def _sign(terminal: Terminal, section: Section, converters: Sequence[Converter]) -> int:
@@ -147,7 +177,7 @@ def _sign(terminal: Terminal, section: Section, converters: Sequence[Converter])
     for converter in converters:
         if terminal in _ends(converter):
             return 1 if (terminal is converter.inlet) == alone else -1
-    stores = terminal.role in ("battery", "shunt")
+    stores = terminal.stores or terminal.role == "mains"
     if stores or terminal.reverses:
         for lag in (1, 10):
             steps = [each[lag:] - each[:-lag] for each in (terminal.flow, terminal.volts)]
@@ -160,9 +190,13 @@ def _sign(terminal: Terminal, section: Section, converters: Sequence[Converter])
 
 def _find_shunt(section: Section) -> None:
     """The terminal whose current is that of all the batteries."""
-    batteries = [it for it in section.flowing if it.role == "battery"]
-    others = [it for it in section.flowing if len(it.ammeters) == 1 and it.role in ("shunt", "battery", None)]
-    for shunt in sorted(others, key=lambda it: it.role != "shunt"):
+    batteries = [terminal for terminal in section.flowing if terminal.role == "battery"]
+    others = [
+        terminal
+        for terminal in section.flowing
+        if len(terminal.ammeters) == 1 and terminal.role in ("shunt", "battery", None)
+    ]
+    for shunt in sorted(others, key=lambda terminal: terminal.role != "shunt"):
         bank = [terminal for terminal in batteries if terminal is not shunt]
         if shunt.role == "shunt" or len(bank) > 1:
             for sign in (1, -1) if bank else ():

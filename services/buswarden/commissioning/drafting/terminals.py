@@ -13,15 +13,18 @@ from buswarden.commissioning.drafting.naming import (
     Part,
     Role,
     family_of,
+    is_alternating,
     lies_in,
     role_of,
     shared_words,
     without,
+    words,
 )
 from buswarden.recordings.cells import Floats
 
 _CELL_SUM = 0.02
-_POWER_MATCH = 0.1
+_CELL_ENDS = {"min", "minimum", "low", "lowest"}, {"max", "maximum", "high", "highest"}
+_POWER_MATCH, _OWN_NOISE = 0.1, 0.05
 
 
 @dataclass(eq=False)
@@ -33,6 +36,8 @@ class Terminal:
     """Several are the branches of a board."""
     wattmeter: Meter | None = None
     cells: list[Meter] = field(default_factory=list)
+    extremes: list[Meter] = field(default_factory=list)
+    """Its lowest and its highest cell."""
     flags: dict[str, Meter] = field(default_factory=dict)
     volts: Floats = field(default_factory=lambda: np.empty(0))
     """Its voltmeter's, or else its section's."""
@@ -48,9 +53,19 @@ class Terminal:
         return bool(self.ammeters or self.wattmeter)
 
     @property
+    def stores(self) -> bool:
+        """Whether its current is a battery's."""
+        return self.role in ("battery", "shunt")
+
+    @property
     def by_watts(self) -> bool:
         """On alternating current, volts times amperes include what does no work."""
-        return bool(self.wattmeter) and (not self.ammeters or "ac" in self.part)
+        return bool(self.wattmeter) and (not self.ammeters or is_alternating(self.part))
+
+    @property
+    def flowmeters(self) -> list[Meter]:
+        """Those that `flow` rests on."""
+        return [self.wattmeter] if self.wattmeter and self.by_watts else self.ammeters
 
     @property
     def flow(self) -> Floats:
@@ -71,12 +86,19 @@ class Terminal:
     @property
     def saturated(self) -> NDArray[np.bool_]:
         """Where an ammeter rests at its very highest or lowest, and the true current may lie beyond."""
-        ends = [it.frames == end for it in self.ammeters for end in (it.frames.min(), it.frames.max()) if end]
+        ends = [
+            meter.frames == end
+            for meter in self.ammeters
+            for end in (meter.frames.min(), meter.frames.max())
+            if end
+        ]
         return np.asarray(np.any([self.volts != self.volts, *(end for end in ends if end.mean() < 0.5)], 0))
 
     @property
     def closed(self) -> NDArray[np.bool_]:
-        return np.asarray(np.all([self.volts == self.volts, *(it.frames for it in self.flags.values())], 0))
+        return np.asarray(
+            np.all([self.volts == self.volts, *(flag.frames for flag in self.flags.values())], 0)
+        )
 
 
 def find_terminals(meters: Sequence[Meter]) -> list[Terminal]:
@@ -91,28 +113,43 @@ def find_terminals(meters: Sequence[Meter]) -> list[Terminal]:
         if not meter.is_cell and not any(meter in each for each in cells.values())
     ]
     # Numbers alone, as in "V2" and "I2", may count meters and not places.
-    named = [it for it in terminals if parts.count(it.part) == 1 and not "".join(it.part).isdigit()]
+    named = [
+        terminal
+        for terminal in terminals
+        if parts.count(terminal.part) == 1 and not "".join(terminal.part).isdigit()
+    ]
     for terminal in named:
         own = [meter for meter in free if meter.part == terminal.part]
         plain = without(terminal.part, "dc")
-        _take_meters(terminal, own or [it for it in free if it.part == plain and plain not in parts])
+        _take_meters(terminal, own or [meter for meter in free if meter.part == plain and plain not in parts])
     free = [meter for meter in free if not any(meter in each.meters for each in named)]
     # A pack's own log has "total voltage" beside a mere "current".
-    packs = [it for it in named if not it.flows and (it.cells or it.role == "battery" or len(terminals) == 1)]
+    packs = [
+        terminal
+        for terminal in named
+        if not terminal.flows and (terminal.cells or terminal.role == "battery" or len(terminals) == 1)
+    ]
     if len(packs) == 1:
-        _take_meters(packs[0], [it for it in free if not it.part or role_of(it.part) == "battery"])
+        _take_meters(
+            packs[0], [meter for meter in free if not meter.part or role_of(meter.part) == "battery"]
+        )
         free = [meter for meter in free if meter not in packs[0].meters]
     for terminal in sorted(named, key=lambda terminal: -len(terminal.part)):
         if not terminal.flows:
-            own = [it for it in free if it.quantity == "current" and lies_in(it.part, terminal.part)]
+            own = [
+                meter for meter in free if meter.quantity == "current" and lies_in(meter.part, terminal.part)
+            ]
             terminal.ammeters = own if terminal.role != "battery" or len(own) == 1 else []
             free = [meter for meter in free if meter not in terminal.ammeters]
     for terminal in named:
         charges = [
-            it for it in meters if it.quantity == "charge" and (it.part == terminal.part or len(named) == 1)
+            meter
+            for meter in meters
+            if meter.quantity == "charge" and (meter.part == terminal.part or len(named) == 1)
         ]
-        if not terminal.role and (terminal.cells or terminal.reverses or charges):
-            terminal.role = "battery"
+        terminal.extremes = [] if terminal.cells else _extremes(terminal, voltmeters)
+        if not terminal.role and (terminal.cells or terminal.extremes or terminal.reverses or charges):
+            terminal.role = "mains" if is_alternating(terminal.part) else "battery"
         if len(terminal.ammeters) == 1:
             terminal.flags = _switch(terminal, meters, [terminal.part, *[()] * (len(named) == 1)])
     for meter in free:
@@ -122,12 +159,24 @@ def find_terminals(meters: Sequence[Meter]) -> list[Terminal]:
 
 
 def _take_meters(terminal: Terminal, meters: Sequence[Meter]) -> None:
-    ammeters, wattmeters = ([it for it in meters if it.quantity == each] for each in ("current", "power"))
+    ammeters, wattmeters = (
+        [meter for meter in meters if meter.quantity == each] for each in ("current", "power")
+    )
     terminal.ammeters = ammeters if len(ammeters) == 1 else []
     if len(wattmeters) == 1:
         watts = wattmeters[0].usual
-        misses = [bound(watts - it.usual * terminal.volts, 0.8) for it in terminal.ammeters]
+        misses = [bound(watts - meter.usual * terminal.volts, 0.8) for meter in terminal.ammeters]
         terminal.wattmeter = wattmeters[0] if max(misses, default=0) <= _POWER_MATCH * bound(watts) else None
+        for ammeter in terminal.ammeters if terminal.voltmeter else ():
+            # A meter of its own would have noise of its own, and not follow the ammeter's.
+            rest = bound(np.diff(watts - ammeter.usual * terminal.volts), 0.8)
+            wattmeters[0].derived |= rest < _OWN_NOISE * bound(terminal.volts) * ammeter.noise
+
+
+def _extremes(terminal: Terminal, voltmeters: Sequence[Meter]) -> list[Meter]:
+    cells = [meter for meter in voltmeters if meter.is_cell and lies_in(meter.part, terminal.part)]
+    found = [[meter for meter in cells if end & {*words(meter.name)}] for end in _CELL_ENDS]
+    return [meters[0] for meters in found] if all(len(meters) == 1 for meters in found) else []
 
 
 def _find_cells(voltmeters: Sequence[Meter]) -> dict[Meter, list[Meter]]:
@@ -152,7 +201,7 @@ def _find_cells(voltmeters: Sequence[Meter]) -> dict[Meter, list[Meter]]:
                 if miss < _CELL_SUM and (cells[0].is_cell or correlation(whole.frames, total) > 0.9)
             ]
             if fits:
-                found[min(fits, key=lambda it: (-shared_words(it.part, family), misses[it]))] = cells
+                found[min(fits, key=lambda meter: (-shared_words(meter.part, family), misses[meter]))] = cells
     return found
 
 
@@ -166,7 +215,11 @@ def _switch(terminal: Terminal, meters: Sequence[Meter], parts: Sequence[Part]) 
         if without(flag.part, rf"({word})\w*") != flag.part
         and without(flag.part, rf"({word})\w*|\w*fet|mos|allow\w*|enabl\w*|to|switch") in parts
     }
-    plain = [{"STATE": it} for it in flags if it.part and it.part == terminal.part and not it.frames.all()]
+    plain = [
+        {"STATE": flag}
+        for flag in flags
+        if flag.part and flag.part == terminal.part and not flag.frames.all()
+    ]
     for switch in [ways] * (len(ways) == 2) + plain:
         states = np.array([flag.frames != 0 for flag in switch.values()])
         idle = 4 * terminal.ammeters[0].scatter + 0.02 * bound(terminal.flow, 1)

@@ -68,7 +68,8 @@ class Voltages:
         moves = self._currents - _mean(self._currents, axis=1)[:, None]
         moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-12)
         self._responses = {
-            it: moves @ np.nan_to_num(self._live[it] - np.nanmean(self._live[it])) for it in self.voltmeters
+            meter: moves @ np.nan_to_num(self._live[meter] - np.nanmean(self._live[meter]))
+            for meter in self.voltmeters
         }
 
     def nodes(self, voltmeters: Iterable[Meter]) -> list[Node]:
@@ -104,7 +105,7 @@ class Voltages:
         square = current.var() * len(current) + weight * current.mean() ** 2 or 1.0
         ohms = max(0, ((current - current.mean()) @ fall + weight * current.mean() * fall.mean()) / square)
         rest = fall - ohms * current
-        mismatch = max(abs(rest.mean()), np.quantile(np.abs(rest), 0.99) - 3 * np.sqrt(_noise(high, low)))
+        mismatch = max(abs(rest.mean()), np.quantile(np.abs(rest), 0.99) - 3 * np.sqrt(noise_of(high, low)))
         return Drop(high, low, branch, ohms, rest.std() / np.sqrt(square), mismatch / level[kept].mean())
 
     def level(self, node: Node) -> Floats:
@@ -127,7 +128,7 @@ class Voltages:
         ohms = np.maximum(0, moves @ difference[both] / np.maximum((moves**2).sum(axis=1), 1e-18))
         rests = difference[both] - ohms[:, None] * currents
         shown = (((rests - rests.mean(axis=1, keepdims=True)) @ self._patterns[:, both].T) ** 2).sum(axis=1)
-        variance, count = noise + _noise(Node([meter])), len(self._patterns)
+        variance, count = noise + noise_of(Node([meter])), len(self._patterns)
         allowed = variance * (count + 8 * np.sqrt(2 * count)) + (2 * _GAIN_ERROR) ** 2 * level.var() * len(
             level
         )
@@ -144,7 +145,7 @@ class Voltages:
             return np.inf
         rest, patterns = difference[both] - difference[both].mean(), self._patterns[:, both]
         explained = patterns.T @ (patterns @ rest)
-        close = _agree(level[both], difference[both] - explained, 2 * _noise(node, other))
+        close = _agree(level[both], difference[both] - explained, 2 * noise_of(node, other))
         return (
             float(rest.std())
             if close and rest.std() < min(level[both].std(), ONE_LEVEL * level[both].mean() / 2)
@@ -167,7 +168,9 @@ class Voltages:
 
     def _causes(self, a: Node, b: Node) -> NDArray[np.intp]:
         """The currents to which the two respond most differently."""
-        first, second = (np.mean([self._responses[it] for it in node.voltmeters], axis=0) for node in (a, b))
+        first, second = (
+            np.mean([self._responses[meter] for meter in node.voltmeters], axis=0) for node in (a, b)
+        )
         return np.argsort(-np.abs(first - second))[:_MOST_CAUSES]
 
     def _dependence(
@@ -183,7 +186,7 @@ class Voltages:
 
     def _apart(self, a: Node, b: Node, levels: dict[Node, Floats]) -> float:
         both = np.isfinite(difference := levels[a] - levels[b])
-        if both.sum() < _LEAST_BLOCKS or not _agree(levels[a][both], difference[both], 2 * _noise(a, b)):
+        if both.sum() < _LEAST_BLOCKS or not _agree(levels[a][both], difference[both], 2 * noise_of(a, b)):
             return np.inf
         swing = levels[a][both].std()
         sigmas = np.maximum(0, self._dependence(difference[both], swing, self._causes(a, b), difference)[1])
@@ -200,20 +203,15 @@ class Voltages:
         branch = self._branches[causes[index := int(excess.argmax())]]
         rest = difference[both] - slopes[index] * branch.means[both]
         alone = self._dependence(rest, swing, causes, difference)[1].max() < _SIGMAS + 1
-        if excess[index] > _SIGMAS and alone and _agree(levels[a][both], rest, 2 * _noise(a, b)):
+        if excess[index] > _SIGMAS and alone and _agree(levels[a][both], rest, 2 * noise_of(a, b)):
             return self.drop(*((a, b) if slopes[index] > 0 else (b, a)), branch)
         return None
 
 
-def noise_of(node: Node) -> float:
-    """The variance of its level."""
-    return (
-        sum(meter.scatter**2 / block_frames(meter) for meter in node.voltmeters) / len(node.voltmeters) ** 2
-    )
-
-
-def _noise(*nodes: Node) -> float:
-    return sum(map(noise_of, nodes)) or 1e-18
+def noise_of(*nodes: Node) -> float:
+    """The variances of their levels, added up."""
+    meters = ((meter, len(node.voltmeters)) for node in nodes for meter in node.voltmeters)
+    return sum((meter.scatter / count) ** 2 / block_frames(meter) for meter, count in meters) or 1e-18
 
 
 def _agree(level: Floats, differences: Floats, variance: float) -> NDArray[np.bool_]:
