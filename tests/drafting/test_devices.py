@@ -215,3 +215,8 @@ def test_a_devices_meter_is_given_room_before_it_is_taken_out(kind, rounds, plac
     _, channels, _ = draft(boat(), diagnose)
     assert channels[name].is_electrical == placed
     assert len(gains) == 1 if kind == "sensor_stuck" else gains[1] > 2 * gains[0]
+
+
+def test_a_column_that_is_a_units_own_channel_is_left_to_it():
+    found, _, units = draft(boat() | {"CHARGER1.ENABLED": 1 + 0 * TIME})
+    assert (units["CHARGER1.ENABLED"].kind, found.unplaced) == ("converter", {})

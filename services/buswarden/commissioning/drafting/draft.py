@@ -96,6 +96,9 @@ def _write(meters: Sequence[Meter], period: float) -> tuple[Parts, set[str]]:
         if meter.quantity == "power":
             writer.place_wattmeter(meter)
     parts.place_gauges(left)
+    # A unit has these channels without being given them, so they must not be named again.
+    implied = {f"{unit['id']}.ENABLED" for unit in parts.units if KINDS[unit["kind"]].regulates}
+    parts.placed.update(meter for meter in left if meter.name in implied)
     return parts, of_devices
 
 
