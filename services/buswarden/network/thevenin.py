@@ -23,9 +23,9 @@ class Thevenin:
         self._branches: list[tuple[dict[int, float], float, float]] = []
         """Incidence, ohms and volts."""
         self.opened: dict[str, float] = {}
-        """By closed switch or conducting diode: the volts across it, counted outwards, were it open."""
+        """By closed switch or conducting valve: the volts across it, counted outwards, were it open."""
         self.closed: dict[str, float] = {}
-        """By open switch or blocking diode: the amperes that would leave through it, were it closed."""
+        """By open switch or blocking valve: the amperes that would leave through it, were it closed."""
         self.lost: dict[str, float] = {}
         """By supply: the volts by which it would stand below its set point, were it to give nothing."""
         shut, gaps, supplies = self._wire(network, positions, flow)
@@ -73,17 +73,20 @@ class Thevenin:
                 gaps[place] = ends
             elif port.bus != port.line:
                 shut[place] = self._add(ends, port.port.resistance)
-        for diode, conducts in zip(circuit.diodes, flow.conducting.tolist(), strict=True):
-            ends = {diode.start: 1.0, diode.end: -1.0}
+        for valve, conducts in zip(circuit.unit_valves, flow.conducting.tolist(), strict=True):
+            ends = {valve.start: 1.0, valve.end: -1.0}
             if conducts:
-                shut[diode.place] = self._add(ends, 0.0, -sum(diode.drops) / 2)
+                shut[valve.place] = self._add(ends, 0.0, -sum(valve.drops) / 2)
             else:
-                gaps[diode.place] = ends
-        figures = flow.given.tolist(), flow.held.tolist()
-        for unit, stamp, given, node in zip(circuit.switchable, network.stamps, *figures, strict=True):
+                gaps[valve.place] = ends
+        for index, (unit, stamp) in enumerate(zip(circuit.switchable, network.stamps, strict=True)):
+            given, node, ohms = float(flow.given[index]), int(flow.held[index]), stamp.droop
+            if flow.fixed[index] and given > 0 and not stamp.takes_back:
+                # At its limit it stands below its set point, to which it would rise with nothing to give.
+                ohms = max(ohms, (stamp.volts - flow.state[node]) / given)
             if unit.ports and (given > 0 or stamp.takes_back):
-                volts = flow.state[node] + stamp.droop * (given if node == stamp.node else abs(given))
-                supplies[unit.id] = self._add({node: -1.0}, stamp.droop, volts)
+                volts = flow.state[node] + ohms * (given if node == stamp.node else abs(given))
+                supplies[unit.id] = self._add({node: -1.0}, ohms, volts)
         return shut, gaps, supplies
 
     def _add(self, ends: dict[int, float], ohms: float, volts: float = 0.0) -> int:

@@ -11,11 +11,13 @@ class HardwareDamage:
     def __init__(self, circuit: Netlist, supplies: int, loads: int) -> None:
         self.circuit = circuit
         self.stuck_open, self.stuck_closed = np.zeros((2, len(circuit.ports)), dtype=bool)
+        self.offline = np.zeros(len(circuit.ports), dtype=bool)
+        """The ports of a pack that has disconnected itself."""
         self.shorted = np.zeros(circuit.size, dtype=bool)
         self.leak = np.zeros(circuit.size)
         """Siemens to ground, by node."""
         self.added_resistance = np.zeros(len(circuit.middle))
-        self.diode_open, self.diode_short = np.zeros((2, len(circuit.diodes)), dtype=bool)
+        self.valve_open, self.valve_short = np.zeros((2, len(circuit.unit_valves)), dtype=bool)
         self.health = np.ones(supplies)
         """Share of its voltage that a supply still makes."""
         self.capability = np.ones(supplies)

@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from buswarden.messages.plant import Profile
 from buswarden.plant.damage import HardwareDamage
 from buswarden.plant.grid import SimulatedGrid
 from buswarden.plant.injection import Injection
@@ -37,7 +36,7 @@ class Sensing:
 @dataclass(frozen=True)
 class Effect:
     place: str
-    """A key of `all_places`, which has one for each kind of equipment that regulates."""
+    """A key of `all_places`, which has one for each kind of equipment."""
     damages: Callable[[HardwareDamage, Injection], None] | None = None
     misreads: Callable[[Sensing, Injection], None] | None = None
     overrides: bool = False
@@ -51,8 +50,8 @@ class Effect:
     """The open interval of sizes that make sense. None if it has no size."""
     gradual: bool = True
     """False if it is either there or not."""
-    profile: Profile | None = None
-    """The only course that it takes."""
+    intermittent: bool = False
+    """It comes and goes whatever its profile."""
 
 
 def collapse(damage: HardwareDamage, fault: Injection) -> None:

@@ -20,8 +20,10 @@ class Kind:
     """Relative SVG path commands from the icon's centre, within 10 by 10. A bus is drawn as a bar instead."""
     supplies: bool = False
     """It has energy of its own."""
+    takes_back: bool = False
+    """A supply into which current can flow."""
     stores: bool = False
-    """It takes current back."""
+    """It keeps what it takes back, and so can be full or empty."""
     draws: bool = False
     """It is itself a load."""
     is_bus: bool = False
@@ -31,11 +33,16 @@ class Kind:
     """Its input and output port, which are on separate nodes. Otherwise all its ports share one."""
     isolates: bool = False
     """Its input and its output are in separate sections."""
-    rectifies: bool = False
-    """It conducts from its input to its output, and blocks the other way."""
+    forward_drops: Callable[[float, float | None], tuple[float, float]] | None = None
+    """It is a valve: it conducts from input to output only. From its `drop` and `tolerance`, this gives the
+    least and the most volts that it then loses."""
     regulates: bool = False
     """It holds a voltage, and can be disabled."""
     fields: tuple[str, ...] = ()
     """The fields of a unit that it takes, beyond those that every kind does."""
     mistakes: Callable[[Draft], Iterable[Mistake]] = lambda _: ()
     """Finds values of those fields that make no sense together."""
+
+    @property
+    def rectifies(self) -> bool:
+        return self.forward_drops is not None
