@@ -28,12 +28,15 @@ class LeastSquares:
         self._parity: Sparse = relations.matrix[np.flatnonzero(exact)]
         self._weighted: Sparse = (diags_array(accuracy.sigma**2) @ self._parity.T).tocsr()
         self._gain: Sparse = (self._solution @ self._weighted).tocsr()
-        self._factor = _factored(self._parity @ self._weighted) if exact.any() else None
         self.used: Flags = relations.pivot.copy()
         self.used[self._parity.indices] = True
         self.per_sigma = np.zeros(rows.circuit.variable_count)
         sensors = np.flatnonzero(relations.pivot[: rows.sensor_count])
         self.per_sigma[rows.measured[sensors]] = 1 / accuracy.noise[sensors]
+
+    @cached_property
+    def _factor(self) -> "SuperLU[np.float64] | None":
+        return _factored(self._parity @ self._weighted) if self._parity.shape[0] else None
 
     def solve(self, values: Floats, from_pivots: Floats | None = None) -> Floats:
         """`from_pivots` is the state that the pivots alone give, if that is at hand."""

@@ -1,6 +1,7 @@
 """A channel is beyond a limit that the topology sets."""
 
 from collections import Counter, defaultdict, deque
+from functools import partial
 from itertools import pairwise
 from math import isnan
 
@@ -41,7 +42,7 @@ class _LimitCheck:
 
     def __init__(self) -> None:
         self._recent: dict[str, deque[tuple[float, float]]] = defaultdict(
-            lambda: deque(maxlen=_TREND_SAMPLES)
+            partial(deque, maxlen=_TREND_SAMPLES)
         )
         self._beyond_for = Counter[str]()
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Mapping
+from functools import partial
 from math import inf
 from statistics import median
 
@@ -93,7 +94,7 @@ class _SolarCheck:
     def __init__(self) -> None:
         self._short, self._well = Counter[str](), Counter[str]()
         """Looks that have shown each, since one showed the other."""
-        self._shares = defaultdict[str, deque[float]](lambda: deque(maxlen=_SIZE_SAMPLES))
+        self._shares = defaultdict[str, deque[float]](partial(deque, maxlen=_SIZE_SAMPLES))
 
     def assess(self, scan: Scan, faults: OpenFaults) -> Assessment:
         if scan.slow.panels_at != scan.number:
