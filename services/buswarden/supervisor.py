@@ -3,14 +3,18 @@
 import logging
 from collections.abc import Mapping
 from contextlib import closing
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
 
+from buswarden.errors import InputError
 from buswarden.messages.events import Event, Fault
 from buswarden.messages.state import Estimate, SystemState, Wear
 from buswarden.operations.probes.engine import ProbingEngine
 from buswarden.recordings.frames import Recording
 from buswarden.recordings.held_columns import HeldColumns
 from buswarden.recordings.request import ReadOptions
+from buswarden.saving.state_file import read_state, write_state
 from buswarden.topology import Topology
 
 _log = logging.getLogger(__name__)
@@ -43,6 +47,27 @@ class Supervisor:
             for note in recording.notes():
                 _log.warning("%s", note)
         return events
+
+    def accept(self, fault_id: str) -> list[Event]:
+        """Call an active fault normal here, and return its events. Only a worse one is raised again."""
+        if all(fault["id"] != fault_id for fault in self.faults()):
+            raise InputError(f"no active fault has the id {fault_id!r}")
+        self._engine.accept(fault_id)
+        return self._engine.take_events()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all that it knows as JSON. An earlier file is replaced only by a complete one."""
+        write_state(self._engine, Path(path))
+
+    @classmethod
+    def load(cls, topology: Topology, path: str | PathLike[str]) -> Self:
+        """One that goes on exactly as the saved one would have.
+
+        After an upgrade or an edit it keeps the faults, experience and wear, and logs a warning.
+        """
+        supervisor = cls(topology)
+        supervisor._engine = read_state(topology, Path(path))
+        return supervisor
 
     def faults(self) -> list[Fault]:
         """The vetted faults now active, oldest first."""

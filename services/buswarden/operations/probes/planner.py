@@ -1,6 +1,5 @@
 """Choose the safe action that best tells a fault's explanations apart."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb
@@ -27,39 +26,57 @@ class ProbePlan:
     advice: str
 
 
-def plan_probe(
-    engine: Engine, explanations: list[Explanation], tried: set[Action]
-) -> Generator[None, None, ProbePlan]:
-    """Yields after each costly step, so that the work is spread over scans."""
-    assert engine.scan
-    in_amperes = (
-        e for e in explanations if e.row is not None and engine.network.rows.dimension[e.row] == AMPERES
-    )
-    margin, every_pair = max((abs(e.error) for e in in_amperes), default=0.0), comb(len(explanations), 2)
-    safe: list[tuple[int, Action]] = []
-    objections: list[str] = []
-    for action in [a for a in actions_near(engine.scan, explanations) if a not in tried][:_MOST_ACTIONS]:
-        yield
-        if not (pairs := _pairs_told_apart(engine.scan, action, explanations)):
-            continue
-        yield
-        if reason := objection(engine.scan, action, engine.estimator.state(), margin):
-            objections.append(f"{action} {reason}")
-        elif pairs == every_pair:
-            return _recommend(action)
+class Planning:
+    """Its work is spread over scans, and between them it is plain data that can be saved."""
+
+    def __init__(self, engine: Engine, explanations: list[Explanation], tried: set[Action]) -> None:
+        self._engine, self._explanations, self._tried = engine, explanations, tried
+        errors = (
+            abs(each.error)
+            for each in explanations
+            if each.row is not None and engine.network.rows.dimension[each.row] == AMPERES
+        )
+        self._margin = max(errors, default=0.0)
+        self._candidates: list[Action] | None = None
+        self._pairs = 0
+        """How many pairs the first candidate tells apart, once that is known."""
+        self._safe: list[tuple[int, Action]] = []
+        self._objections: list[str] = []
+
+    def step(self) -> ProbePlan | None:
+        """One costly step. None until the plan is made."""
+        scan = self._engine.scan
+        assert scan
+        if self._candidates is None:
+            untried = [each for each in actions_near(scan, self._explanations) if each not in self._tried]
+            self._candidates = untried[:_MOST_ACTIONS]
+        elif not self._pairs:
+            self._pairs = _pairs_told_apart(scan, self._candidates[0], self._explanations)
+            if not self._pairs:
+                del self._candidates[0]
         else:
-            safe.append((pairs, action))
-    if safe:
+            action, pairs, self._pairs = self._candidates.pop(0), self._pairs, 0
+            if self._is_safe(scan, action):
+                if pairs == comb(len(self._explanations), 2):
+                    return _recommend(action)
+                self._safe.append((pairs, action))
+        return None if self._candidates else self._conclude(scan)
+
+    def _is_safe(self, scan: Scan, action: Action) -> bool:
+        if reason := objection(scan, action, self._engine.estimator.state(), self._margin):
+            self._objections.append(f"{action} {reason}")
+        return not reason
+
+    def _conclude(self, scan: Scan) -> ProbePlan:
         # The operating point may have moved while the others were tried.
-        best = max(safe, key=lambda option: option[0])[1]
-        if not (reason := objection(engine.scan, best, engine.estimator.state(), margin)):
+        if self._safe and self._is_safe(scan, best := max(self._safe, key=lambda option: option[0])[1]):
             return _recommend(best)
-        objections.append(f"{best} {reason}")
-    if tried:
-        done = " and ".join(sorted(map(str, tried)))
-        return ProbePlan(None, "; ".join([f"No further probe: {done} has been tried", *objections[:1]]))
-    reason = objections[0] if objections else "no switching would tell the alternatives apart"
-    return ProbePlan(None, f"No safe probe: {reason}")
+        if self._tried:
+            done = " and ".join(sorted(map(str, self._tried)))
+            advice = "; ".join([f"No further probe: {done} has been tried", *self._objections[:1]])
+            return ProbePlan(None, advice)
+        reason = next(iter(self._objections), "no switching would tell the alternatives apart")
+        return ProbePlan(None, f"No safe probe: {reason}")
 
 
 def _recommend(action: Action) -> ProbePlan:

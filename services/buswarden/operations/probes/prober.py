@@ -1,6 +1,6 @@
 """Advise a probe for each ambiguous fault and, where allowed, run them one at a time."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from buswarden.messages.events import Fault
 from buswarden.messages.wire import Command
 from buswarden.network.arrays import Floats
 from buswarden.operations.probes.actions import Action
-from buswarden.operations.probes.planner import ProbePlan, plan_probe
+from buswarden.operations.probes.planner import Planning
 from buswarden.operations.probes.run import COMMAND_FRAMES, Output, ProbeRun, Sight
 
 # What is safe changes with the sun and the loads.
@@ -40,7 +40,7 @@ class Prober:
         self._engine, self._faults, self.may_command = engine, engine.open_faults, may_command
         self._interval = _SECONDS_BETWEEN_PLANS if may_command else _SECONDS_BETWEEN_ADVICE
         self._load_nodes = [load.node for load in engine.network.circuit.consumers]
-        self._planning: tuple[str, Generator[None, None, ProbePlan]] | None = None
+        self._planning: tuple[str, Planning] | None = None
         self._planned_at: dict[str, float] = {}
         self._tried: dict[str, set[Action]] = {}
         self._probes: dict[str, _Outstanding] = {}
@@ -122,26 +122,19 @@ class Prober:
                 if len(named := _named(fault)) > 1:
                     self._planning = (
                         name,
-                        plan_probe(self._engine, named, self._tried.setdefault(name, set())),
+                        Planning(self._engine, named, self._tried.setdefault(name, set())),
                     )
                     return
 
-    def _plan(
-        self, name: str, planning: Generator[None, None, ProbePlan], followed: dict[str, OpenFault]
-    ) -> Action | None:
+    def _plan(self, name: str, planning: Planning, followed: dict[str, OpenFault]) -> Action | None:
         if name not in followed or len(_named(followed[name])) < 2:
             self._planning = None
             return None
-        if not self._engine.workload.admits(_SEARCHES_A_STEP):
+        if not self._engine.workload.admits(_SEARCHES_A_STEP) or not (plan := planning.step()):
             return None
-        try:
-            next(planning)
-        except StopIteration as finished:
-            plan: ProbePlan = finished.value
-            self._planning = None
-            self._engine.advise(name, plan.advice)
-            return plan.action
-        return None
+        self._planning = None
+        self._engine.advise(name, plan.advice)
+        return plan.action
 
     def _may_start(self, scan: Scan, action: Action) -> bool:
         """Not while an earlier probe's part is unaccounted for."""

@@ -1,0 +1,1 @@
+"""All that an engine knows, as plain data."""
