@@ -15,6 +15,7 @@ from buswarden.central.intake.frames import LiveFrame
 from buswarden.messages.events import Event, Fault
 from buswarden.messages.wire import Alarm, Command
 from buswarden.operations.probes.engine import ProbingEngine
+from buswarden.saving import working_memory
 from buswarden.topology import Topology
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ class Diagnostician:
         self, topology: Topology, journal: EventJournal, seq: Callable[[], int], *, probe: bool
     ) -> None:
         self._topology, self._probe, self._seq = topology, probe, seq
-        self._alarms: dict[str, Sequence[Alarm]] = {}
+        self._may_command, self._alarms = probe, dict[str, Sequence[Alarm]]()
         self._saved = {name: json.dumps(journal.state(name, dict) or {}) for name in _NOTHING}
         self._unstored: set[str] = set()
         self._suffix: str | None = journal.state("suffix", str)
@@ -50,15 +51,21 @@ class Diagnostician:
         self.failure: str | None = None
         """Why the latest frame could not be diagnosed."""
         self.failures = 0
+        self.engine: ProbingEngine
         self.baseline_size = 0
         """In bytes, once the present engine has saved one."""
         self.switched: dict[str, str] = {}
         """The parts that are not back from a probe, with how each stands. Other threads may read it."""
+        self.is_exact = False
+        """Whether the engine is the very one that was saved, suspicions included."""
         self._logged: set[type] = set()
+        self._has_moved_on, self._memory = False, dict[str, str]()
         # A state that is stale or wrong would give an id a second time. Earlier releases kept no checksum.
         if journal.state("checksum", list) not in (None, self._checksum()):
             journal.note_garbled("state", "checksum")
-        self._rebuild()
+        # A probe must not go on from before a stop as if no time had passed.
+        if probe or not self._recall(journal.state("memory", dict)):
+            self._rebuild()
         if any(("state", name) in journal.garbled for name in (*_NOTHING, "suffix", "checksum")):
             self.start_afresh()
 
@@ -73,7 +80,7 @@ class Diagnostician:
             engine = self.engine
             events = engine.step_array(frame.time, frame.samples.copy(), frame.unit_times.copy())
             estimates, commands = engine.estimate_values(), engine.take_commands()
-            statistics = {self._site_id(fault_id): test for fault_id, test in engine.statistics().items()}
+            statistics = self.statistics()
             self._take_up(events)
             self.failure = None
             return Diagnosis(events, commands, estimates, statistics)
@@ -87,7 +94,7 @@ class Diagnostician:
         return self.engine.prober.is_active
 
     def forbid_probes(self) -> None:
-        self._probe = self.engine.prober.may_command = False
+        self._may_command = self.engine.prober.may_command = False
 
     def interrupt_probe(self, cause: str, silence: float) -> tuple[list[Event], list[Command]]:
         """Undo it without a frame to go by. The latest came `silence` seconds ago."""
@@ -95,8 +102,13 @@ class Diagnostician:
         self._take_up(events)
         return events, self.engine.take_commands()
 
+    def take_events(self) -> list[Event]:
+        """Those that no frame brought: an edit of the topology clears the faults that it touches."""
+        self._take_up(events := self.engine.take_events())
+        return events
+
     def _take_up(self, events: list[Event]) -> None:
-        self.switched = self.engine.prober.switched()
+        self.switched, self._has_moved_on = self.engine.prober.switched(), True
         if events:
             self._save({"engine": json.dumps(self.engine.snapshot(baseline=False))})
         for event in events:
@@ -121,16 +133,30 @@ class Diagnostician:
     def faults(self) -> list[Fault]:
         return [self._renamed(fault) for fault in self.engine.faults()]
 
-    def mark_repaired(self, site_id: str) -> None:
-        for fault in self.engine.faults():
-            if self._site_id(fault["id"]) == site_id:
-                self.engine.mark_repaired(fault["id"])
+    def statistics(self) -> dict[str, tuple[float, float]]:
+        return {self._site_id(fault_id): test for fault_id, test in self.engine.statistics().items()}
 
-    def save_baseline(self) -> None:
+    def mark_repaired(self, site_id: str) -> None:
+        for engine_id in self._engine_ids(site_id):
+            self.engine.mark_repaired(engine_id)
+
+    def accept(self, site_id: str) -> None:
+        """The site has events of its own for that, so take any others first."""
+        for engine_id in self._engine_ids(site_id):
+            self.engine.accept(engine_id)
+        self.take_events()
+
+    def save_baseline(self, *, last: bool) -> None:
         """What has been learnt is large, so it is not saved with every event."""
+        if not self._has_moved_on:
+            return
         with self.surviving():
             self._save({"baseline": json.dumps(self.engine.snapshot()), "engine": "{}"})
             self.baseline_size = len(self._saved["baseline"])
+            # Nobody would withdraw an alarm that ended during the stop.
+            if last and not (self._probe or self.switched or any(self._alarms.values())):
+                memory = working_memory.store(self.engine) | {"beside": [*self._checksums.values()]}
+                self._memory = {"memory": json.dumps(memory)}
 
     def retune(self, topology: Topology) -> None:
         """Go on with the same system under another calibration. Faults keep their ids."""
@@ -142,6 +168,7 @@ class Diagnostician:
     def take_checkpoint(self) -> dict[str, str]:
         """State for the journal: what has changed since the last call."""
         changed, self._unstored = {name: self._saved[name] for name in self._unstored}, set()
+        changed, self._memory = changed | self._memory, {}
         return changed | {"suffix": json.dumps(self._suffix), "checksum": json.dumps(self._checksum())}
 
     def _checksum(self) -> list[object]:
@@ -152,9 +179,21 @@ class Diagnostician:
         self._checksums |= {name: crc32(text.encode()) for name, text in parts.items()}
         self._unstored |= parts.keys()
 
+    def _recall(self, memory: dict[str, Any] | None) -> bool:
+        """A working memory is out of date once anything else has been saved."""
+        if memory and memory.get("beside") == [*self._checksums.values()]:
+            try:
+                self.engine, self.is_exact = working_memory.recall(memory, self._topology), True
+            except working_memory.UnusableMemoryError as error:
+                log.warning(working_memory.FALLBACK.format(error))
+        return self.is_exact
+
+    def _new_engine(self) -> None:
+        self.engine = ProbingEngine(self._topology, probe=self._may_command)
+        self.baseline_size, self.is_exact = 0, False
+
     def _rebuild(self) -> None:
-        self.engine = ProbingEngine(self._topology, probe=self._probe)
-        self.baseline_size = 0
+        self._new_engine()
         snapshot: dict[str, Any] = {}
         try:
             if snapshot := json.loads(self._saved["baseline"]) | json.loads(self._saved["engine"]):
@@ -171,14 +210,16 @@ class Diagnostician:
 
     def _start_afresh(self, probes: dict[str, Any] | None) -> None:
         """Faults can be found again. That a probe has left a part switched cannot."""
-        self.engine = ProbingEngine(self._topology, probe=self._probe)
-        self.baseline_size = 0
+        self._new_engine()
         self._save(_NOTHING)
         with self.surviving():
             self.engine.prober.restore(probes, lambda name: _INHERITED + self._site_id(name))
             if probes:
                 self._save({"engine": json.dumps(self.engine.snapshot(baseline=False))})
         self._suffix = None
+
+    def _engine_ids(self, site_id: str) -> list[str]:
+        return [fault["id"] for fault in self.engine.faults() if self._site_id(fault["id"]) == site_id]
 
     def _site_id(self, engine_id: str) -> str:
         if engine_id.startswith(_INHERITED):

@@ -22,7 +22,7 @@ _STATUS_AFTER: dict[str, FaultStatus] = {
     "dismissed": "dismissed",
 }
 _UNTOUCHED = {"acknowledged": False, "acknowledgement": None, "shelf": None, "repair": None}
-_OURS = (*_UNTOUCHED, "status", "cleared_at", "as_seen", "updated_at")
+_OURS = (*_UNTOUCHED, "status", "cleared_at", "as_seen", "updated_at", "acceptance")
 _UNTESTED = "taken off the list on the operator's word; no data could show the repair"
 _SIZE_MOVED, _CONFIDENCE_MOVED = 0.05, 0.05
 
@@ -85,16 +85,16 @@ class FaultRegister:
 
     def draft(
         self, action: OperatorAction, fault_id: str, remark: Remark, time: float, at: float
-    ) -> SiteEvent:
-        """The event of an operator's action. Nothing changes until it is entered."""
+    ) -> list[SiteEvent]:
+        """The events of an operator's action. Nothing changes until they are entered."""
         if (known := self._find(fault_id)) is None:
             raise UnknownFaultError(fault_id)
         fault, signature = known.copy(), Signature(by=remark.by, comment=remark.comment, at=at)
-        if action == "acknowledged":
+        if action != "acknowledged" and fault["status"] != "active":
+            raise RefusedError(f"the fault is {fault['status']}, not active")
+        if action in ("acknowledged", "accepted"):
             fault["acknowledged"], fault["acknowledgement"] = True, fault["acknowledgement"] or signature
             fault["as_seen"] = as_seen(fault)
-        elif fault["status"] != "active":
-            raise RefusedError(f"the fault is {fault['status']}, not active")
         elif isinstance(remark, ShelveRemark):
             fault["shelf"] = {**signature, "until": at + remark.seconds}
             fault["as_seen"] = as_seen(fault)
@@ -104,7 +104,13 @@ class FaultRegister:
             fault["shelf"] = None
         else:
             raise RefusedError("the fault is not shelved")
-        return self._numbered(action, fault, time, at, operator=signature)
+        if action != "accepted":
+            return [self._numbered(action, fault, time, at, operator=signature)]
+        accepted = self._numbered(action, {**fault, "acceptance": signature}, time, at, operator=signature)
+        fault = {**accepted["fault"], "status": "cleared"}
+        _conclude_repair(fault, "untested")
+        cleared = self._numbered("cleared", fault, time, at, note=f"{remark.by} accepted it as normal here")
+        return [accepted, {**cleared, "seq": accepted["seq"] + 1}]
 
     def enter(self, event: SiteEvent) -> SiteEvent:
         self.seq = event["seq"]

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 
 from buswarden.central.site import Site
+from buswarden.console.words import moment
 from buswarden.messages.rest import Condition, Dropped, Health
 from buswarden.messages.status import Readiness
 from buswarden.suggestions import counted, listed
@@ -105,6 +106,8 @@ def _troubles(site: Site) -> Iterator[tuple[str, str]]:
             yield "no_data", f"diagnosis is {age:.0f} s behind the telemetry"
         elif age is not None and silence < fresh / 2:
             yield "clock_stopped", f"telemetry arrives, but its time has not advanced for {age:.0f} s"
+        elif age is None and (stored := site.supervision.time) is not None:
+            yield "no_data", f"no frame since the start; what is stored ends at {moment(stored)}"
         else:
             yield "no_data", "no frame yet" if age is None else f"no usable telemetry for {age:.0f} s"
     elif not link.settled.is_set():

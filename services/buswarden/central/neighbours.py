@@ -2,11 +2,14 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Container
+from collections.abc import Callable, Container
+from contextlib import suppress
 from typing import Any
 
+from pydantic import ValidationError
 from pydantic_core import from_json
 
+from buswarden.messages.monitors import VirtualChannels
 from buswarden.transport.inbox import Received
 
 _MOST_SERVICES = 5000
@@ -15,8 +18,8 @@ _MONITOR_REPORTS = 120
 
 
 class Neighbours:
-    def __init__(self, units: Container[str]) -> None:
-        self._units = units
+    def __init__(self, units: Container[str], on_report: Callable[[str, VirtualChannels], None]) -> None:
+        self._units, self._on_report = units, on_report
         self.services: dict[str, dict[str, Any]] = {}
         self.monitor_reports: dict[str, deque[Received]] = defaultdict(lambda: deque(maxlen=_MONITOR_REPORTS))
 
@@ -36,6 +39,8 @@ class Neighbours:
     def hear_monitor(self, message: Received) -> None:
         if message.leaf in self._units and len(message.payload) <= _LARGEST:
             self.monitor_reports[message.leaf].append(message)
+            with suppress(ValidationError):
+                self._on_report(message.leaf, VirtualChannels.model_validate_json(message.payload))
 
     def monitors(self) -> dict[str, dict[str, Any]]:
         now = time.monotonic()

@@ -25,6 +25,20 @@ class Refusal(Exception):
     """Why it cannot be done now."""
 
 
+def saved_recalibration(topology: Topology, folder: Path | None) -> tuple[Topology, Calibration | None]:
+    """The topology as diagnosis last had it, and what made it so."""
+    try:
+        if folder and (folder / FILE_NAME).exists():
+            calibration = read_calibration(folder / FILE_NAME)
+            tuned, warnings = apply(topology, calibration)
+            for warning in warnings:
+                log.warning("the saved recalibration fits only in part", extra={"cause": warning})
+            return tuned, calibration
+    except (InputError, OSError) as error:
+        log.warning("the saved recalibration cannot be used", extra={"cause": str(error)})
+    return topology, None
+
+
 class Recalibration:
     """Each one is laid over the topology that central started with, and replaces the one before.
 
@@ -32,18 +46,17 @@ class Recalibration:
     """
 
     def __init__(
-        self, topology: Topology, folder: Path | None, supervision: Supervision, worker: Executor
+        self,
+        topology: Topology,
+        folder: Path | None,
+        supervision: Supervision,
+        worker: Executor,
+        current: Calibration | None,
     ) -> None:
-        """`worker` is the diagnosing thread, which must not have started."""
+        """`worker` is the diagnosing thread."""
         self._topology, self._supervision, self._worker = topology, supervision, worker
         self._path = folder / FILE_NAME if folder else None
-        self._busy = asyncio.Lock()
-        self.current: Calibration | None = None
-        try:
-            if self._path and self._path.exists():
-                self._use(read_calibration(self._path))
-        except (InputError, OSError) as error:
-            log.warning("the saved recalibration cannot be used", extra={"cause": str(error)})
+        self._busy, self.current = asyncio.Lock(), current
 
     async def run(self) -> Calibration:
         if self._busy.locked():
@@ -95,7 +108,8 @@ class Recalibration:
                 write_calibration(calibration, self._path)
             except InputError as error:
                 raise Refusal(str(error)) from None
-        self._use(calibration)
+        self._supervision.diagnostician.retune(apply(self._topology, calibration).topology)
+        self.current = calibration
 
     def _drop(self) -> None:
         try:
@@ -106,10 +120,3 @@ class Recalibration:
             raise Refusal(f"cannot remove {self._path}: {error.strerror}") from None
         self._supervision.diagnostician.retune(self._topology)
         self.current = None
-
-    def _use(self, calibration: Calibration) -> None:
-        topology, warnings = apply(self._topology, calibration)
-        for warning in warnings:
-            log.warning("the saved recalibration fits only in part", extra={"cause": warning})
-        self._supervision.diagnostician.retune(topology)
-        self.current = calibration

@@ -16,10 +16,9 @@ from buswarden.central.neighbours import Neighbours
 from buswarden.central.notifications.notifier import Notifier
 from buswarden.central.options import CentralOptions
 from buswarden.central.plant_remote import PlantRemote
-from buswarden.central.recalibration import Recalibration
+from buswarden.central.recalibration import Recalibration, saved_recalibration
 from buswarden.central.supervision import Publications, Supervision
 from buswarden.central.timings import Timings
-from buswarden.central.views import Views
 from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
 from buswarden.topology import Topology
 from buswarden.transport.inbox import Inbox, Received
@@ -48,18 +47,19 @@ class Site:
         """`worker` must have a single thread."""
         self.topology, self.options, self.link, self.database = topology, options, link, database
         self.timings = Timings()
-        self.supervision = supervision = Supervision(topology, options, database, self.timings, link.on_duty)
+        tuned, calibration = saved_recalibration(topology, options.data)
+        self.supervision = supervision = Supervision(tuned, options, database, self.timings, link.on_duty)
         self.journal, self.fault_recorder = supervision.journal, supervision.fault_recorder
         self.trends = supervision.trends
         self.notifier = Notifier(topology.name, options.notify, options.notify_severity, self.journal)
-        self.recalibration = Recalibration(topology, options.data, supervision, worker)
+        self.recalibration = Recalibration(topology, options.data, supervision, worker, calibration)
         self.inbox = Inbox(options.backlog_bytes)
         self.refused = Drops()
         """What never reached the diagnosing thread, which keeps its own count."""
-        self.neighbours = Neighbours(topology.unit_by_id)
+        self.neighbours = Neighbours(topology.unit_by_id, self.trends.note_monitor)
         self.plant = PlantRemote(link, self.neighbours)
         self.faults: list[SiteFault] = supervision.register.having("active")
-        self.views = Views.before_any_frame()
+        self.views = supervision.views()
         self.seq = supervision.register.seq
         self.revision = self.messages = 0
         self.vetted = Counter[tuple[str, str, str]]()

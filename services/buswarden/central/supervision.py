@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -25,9 +25,10 @@ from buswarden.central.views import Views
 from buswarden.errors import InputError
 from buswarden.messages.events import Event
 from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
-from buswarden.messages.state import SystemState
+from buswarden.messages.state import Estimate, SystemState
 from buswarden.messages.wire import Command
 from buswarden.operations.assessor import Assessor
+from buswarden.recordings.frames import RecordedFrame
 from buswarden.topology import Topology
 from buswarden.transport.inbox import Received
 
@@ -71,7 +72,7 @@ class Supervision:
         self._assessor = Assessor(topology)
         half = options.telemetry_bytes // 2  # Each has its own, so that neither can starve the other.
         self.fault_recorder = FaultRecorder(database, topology, half)
-        self.trends = TrendArchive(topology, options.data, half)
+        self.trends = TrendArchive(topology, options.data, half, deferred=database.deferred)
         self.register = FaultRegister(journal.latest_seq(), journal.unclosed(), journal.fault)
         if database.past_unknown or ("state", "seq") in journal.garbled:
             # How far the file had counted is not known, but no site makes an event a millisecond.
@@ -80,7 +81,7 @@ class Supervision:
         self.frames = 0
         self.faulty_until = 0
         """What `frames` was at the latest event of a vetted fault."""
-        self.time: float | None = None
+        self.time = self.diagnostician.engine.state()["time"] if self.diagnostician.is_exact else None
         self.data_at: float | None = None
         """When the latest frame's last message arrived."""
         self._online = online
@@ -99,8 +100,6 @@ class Supervision:
         self._moments = ChoreTimer(0.0, 0.1)
         self._retention = Retention(journal, options.event_days) if options.event_days else None
         self._eventful = self._lull = False
-        self._baseline_saved_at = 0
-        """What `frames` was then."""
         self._interrupted_at = -math.inf
         self._store()
 
@@ -130,6 +129,22 @@ class Supervision:
         self._outgoing.events += self.register.expire_shelves(self._last_time, time.time())
         return self._deliver()
 
+    def take(self, recorded: RecordedFrame) -> list[SiteEvent]:
+        """One frame where nothing is live, with the chores that the record needs."""
+        self._diagnose(self.intake.as_live(recorded, time.monotonic()))
+        self._outgoing.events += self.register.expire_shelves(self._last_time, time.time())
+        if events := self._deliver().events:
+            self.fault_recorder.flush()
+        self._note_between_frames(urgent=bool(events))
+        return events
+
+    def conclude(self) -> None:
+        """After the last `take`."""
+        self._note_between_frames(urgent=True)
+        self.fault_recorder.flush()
+        self.diagnostician.save_baseline(last=True)
+        self._store()
+
     def stop_probing(self) -> Publications:
         self.diagnostician.forbid_probes()
         self._interrupt_probe("Central was stopped")
@@ -140,19 +155,36 @@ class Supervision:
         if self.data_at is not None and self.diagnostician.is_probing:
             self._interrupted_at = time.monotonic()
             events, commands = self.diagnostician.interrupt_probe(cause, self._interrupted_at - self.data_at)
-            self._outgoing.events += [self.register.record(event, time.time()) for event in events]
+            self._record(events)
             self._outgoing.commands += commands
 
     def act(self, action: OperatorAction, fault_id: str, remark: Remark) -> Publications:
         """Unlike a verdict, an action can be refused: it takes effect only once it is on disk."""
-        event = self.register.draft(action, fault_id, remark, self._last_time, time.time())
-        held_from = self._first_held([event])
-        self.journal.commit([event], self._own_state(event["seq"], held_from))
+        events = self.register.draft(action, fault_id, remark, self._last_time, time.time())
+        held_from = self._first_held(events)
+        self.journal.commit(events, self._own_state(events[-1]["seq"], held_from))
         self._held_from = held_from
-        self._outgoing.events.append(self.register.enter(event))
+        self._outgoing.events += map(self.register.enter, events)
         if action == "marked_repaired":
             self._check_repair(fault_id)
+        elif action == "accepted":
+            self._record(
+                event for event in self.diagnostician.take_events() if event["fault"]["id"] != fault_id
+            )
+            self.diagnostician.accept(fault_id)
+            self._store(self._outgoing.events[len(events) :])
+            self._views.changed = True
         return self._deliver(stored=True)
+
+    def views(self) -> Views:
+        engine = self.diagnostician.engine
+        if engine.scan is None:
+            return Views.before_any_frame(engine.wear())
+        state, estimates = engine.state(), engine.estimates()
+        self._note(state, estimates)
+        return Views(
+            state, estimates, self._assessor.observe(state, self.diagnostician.faults()), engine.wear()
+        )
 
     @property
     def has_chores(self) -> bool:
@@ -168,7 +200,7 @@ class Supervision:
         size = self.diagnostician.baseline_size
         routine = max(_BASELINE_ROUTINE, size / _BASELINE_BYTES_A_SECOND)
         self._baseline.interval = routine if size and not self._database.write_trouble else _BASELINE_SOON
-        due = self._baseline.due(urgent=self.faulty_until > self._baseline_saved_at, lull=self._lull)
+        due = self._baseline.due(urgent=False, lull=self._lull)
         return due or self._file_replaced or self._held_events_sent
 
     @property
@@ -195,23 +227,20 @@ class Supervision:
                 self.fault_recorder.flush()
         if self._views.due(urgent=urgent, lull=lull):
             with self._views.doing(), self.diagnostician.surviving():
-                engine = self.diagnostician.engine
-                state, faults = engine.state(), self.diagnostician.faults()
-                operating = self._assessor.observe(state, faults)
-                self._outgoing.views = Views(state, engine.estimates(), operating)
-                self._note(state)
-                if self.register.follow(faults):
+                self._outgoing.views = self.views()
+                if self.register.follow(self.diagnostician.faults()):
                     self._outgoing.faults = self.register.having("active")
         return self._deliver()
 
-    def _note_between_frames(self) -> None:
+    def _note_between_frames(self, *, urgent: bool = False) -> None:
         """When frames come faster than views are made."""
         self._moments.changed = self.trends.lacks_moment(self._last_time, self.register.seq)
-        if self._moments.due(urgent=False, lull=False):
+        if urgent or self._moments.due(urgent=False, lull=False):
             with self._moments.doing(), self.diagnostician.surviving():
-                self._note(self.diagnostician.engine.state())
+                self._note(self.diagnostician.engine.state(), self.diagnostician.engine.estimates())
 
-    def _note(self, state: SystemState) -> None:
+    def _note(self, state: SystemState, estimates: Mapping[str, Estimate]) -> None:
+        self.trends.note_estimates(estimates)
         self.trends.note(state, self.register.seq, [fault["id"] for fault in self.register.having("active")])
 
     def _save_baseline(self, last: bool) -> None:
@@ -222,11 +251,9 @@ class Supervision:
         if self._held_events_sent:
             self._held_from = None
         with self._baseline.doing():
-            if self.frames:
-                self.diagnostician.save_baseline()
+            self.diagnostician.save_baseline(last=last)
             if needed or self.diagnostician.baseline_size:
                 self._store()
-        self._baseline_saved_at = self.frames
 
     def _report_alarms(self, next_tick: float) -> None:
         for unit, alarms in self.intake.alarms.release(next_tick):
@@ -267,17 +294,23 @@ class Supervision:
         self._reconciled = True
         if self._playing and not self.frames and now <= self._last_time:
             self.diagnostician.start_afresh()  # What was saved is from later than this recording's start.
+        self._record(self.diagnostician.take_events())
         followed = {fault["id"]: fault for fault in self.diagnostician.faults()}
-        listed = {fault["id"] for fault in self.register.having("active")}
-        for lost in (fault for name, fault in followed.items() if name not in listed):
-            event = Event(seq=0, time=now, event="vetted", fault=lost)
-            self._outgoing.events.append(self.register.record(event, time.time()))
-        for fault in [*self.register.having("suspected"), *self.register.having("active")]:
+        for fault_id in sorted(followed.keys() - {fault["id"] for fault in self.register.having("active")}):
+            if (known := self.journal.fault(fault_id)) and "acceptance" in known:
+                self.diagnostician.accept(fault_id)  # Central died between storing the two.
+            else:
+                self._record([Event(seq=0, time=now, event="vetted", fault=followed[fault_id])])
+        suspected = [] if self.diagnostician.is_exact else self.register.having("suspected")
+        for fault in [*suspected, *self.register.having("active")]:
             if fault["id"] not in followed:
                 why = "diagnosis restarted without it; if it is still there, it will be found again"
                 self._outgoing.events.append(self.register.abandon(fault, why, now, time.time()))
             elif fault["repair"] and fault["repair"]["outcome"] == "checking":
                 self._check_repair(fault["id"])
+
+    def _record(self, events: Iterable[Event]) -> None:
+        self._outgoing.events += [self.register.record(event, time.time()) for event in events]
 
     def _check_repair(self, fault_id: str) -> None:
         self.diagnostician.mark_repaired(fault_id)

@@ -1,11 +1,11 @@
 """What diagnosis believes, ready to send, so that no request waits for a frame."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 from buswarden.messages.operating import Operating
-from buswarden.messages.state import Estimate, Startup, SystemState
+from buswarden.messages.state import Estimate, Startup, SystemState, Wear
 from buswarden.operations.assessor import unknown
 from buswarden.transport.link import encode
 
@@ -14,9 +14,13 @@ log = logging.getLogger(__name__)
 
 class Views:
     def __init__(
-        self, state: SystemState, estimates: Mapping[str, Estimate], operating: Callable[[], Operating]
+        self,
+        state: SystemState,
+        estimates: Mapping[str, Estimate],
+        operating: Callable[[], Operating],
+        wear: Sequence[Wear] = (),
     ) -> None:
-        self.state, self._operating = state, operating
+        self.state, self._operating, self.wear = state, operating, list(wear)
         self.estimates_json = encode({"time": state["time"], "estimates": estimates})
 
     @cached_property
@@ -33,7 +37,7 @@ class Views:
         return encode({**self.state, "operating": self.operating})
 
     @classmethod
-    def before_any_frame(cls) -> "Views":
+    def before_any_frame(cls, wear: Sequence[Wear] = ()) -> "Views":
         startup = Startup(status="checking", findings=[])
         state = SystemState(
             time=None,
@@ -46,4 +50,4 @@ class Views:
             coverage={"checked": 0, "sensors": 0},
             meters=[],
         )
-        return cls(state, {}, unknown)
+        return cls(state, {}, unknown, wear)

@@ -1,11 +1,11 @@
-"""When a fault is no longer the one that an operator acknowledged or shelved."""
+"""When a fault is no longer the one that an operator acknowledged, shelved or was told of."""
 
 from buswarden.messages.operators import Seen, SiteFault
 
 _MUCH_WORSE = 2.0
 _WORSE_WHEN_SMALLER = ("high_impedance_short", "battery_capacity", "source_degraded")
-# Their size is a reading, or the value that would fit.
-_UNGRADED = ("sensor_stuck", "limit", "topology_mismatch")
+# Their size is a reading, or the value that would fit. A pack is off or it is not.
+_UNGRADED = ("sensor_stuck", "limit", "topology_mismatch", "battery_offline")
 
 
 def as_seen(fault: SiteFault) -> Seen:
@@ -24,10 +24,10 @@ def cause_to_look_again(before: SiteFault, fault: SiteFault) -> str | None:
             return "it has returned as critical"
     if critical and seen["severity"] != "critical":
         return "it has become critical"
-    return "it has become much worse" if _is_much_worse(seen, as_seen(fault)) else None
+    return "it has become much worse" if is_much_worse(seen, as_seen(fault)) else None
 
 
-def _is_much_worse(seen: Seen, now: Seen) -> bool:
+def is_much_worse(seen: Seen, now: Seen) -> bool:
     kind, then, size = now["kind"], seen["size"], now["size"]
     if kind != seen["kind"] or kind in _UNGRADED or then is None or size is None:
         return False

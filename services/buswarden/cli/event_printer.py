@@ -4,7 +4,7 @@ import json
 from datetime import UTC, datetime
 
 from buswarden.cli.printing import say
-from buswarden.console.words import is_date
+from buswarden.console.words import heat_and_duty, is_date
 from buswarden.messages.events import Event, Fault
 
 _COLOURS = {"vetted": "red", "revised": "yellow", "cleared": "green"}
@@ -48,4 +48,8 @@ class EventPrinter:
 def _explanation(fault: Fault) -> list[str]:
     others = [f"or {it['kind']} at {it['location']} ({it['confidence']:.0%})" for it in fault["alternatives"]]
     edit = f"To mend it: {suggestion}" if (suggestion := fault.get("suggestion")) else None
-    return [line for line in (fault["summary"], edit, *others, fault["advice"]) if line]
+    return [
+        line
+        for line in (fault["summary"], ", ".join(heat_and_duty(fault)), edit, *others, fault["advice"])
+        if line
+    ]

@@ -39,6 +39,8 @@ def verdict(fault: Fault, topology: Topology, cleared_at: float | None) -> Itera
             "Severity": fault["severity"],
             "Confidence": f"{fault['confidence']:.0%}",
             "Size": size_of(fault, topology),
+            "Heat": f"{fault['heat']:g} W" if "heat" in fault else None,
+            "Present": f"{fault['duty']:.0%} of the time" if "duty" in fault else None,
             "Raised by": _LAYERS[fault["layer"]],
             "Detected": moment(fault["detected_at"]),
             "Vetted": "no" if fault["vetted_at"] is None else moment(fault["vetted_at"]),

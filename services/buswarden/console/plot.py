@@ -62,10 +62,14 @@ def time_ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
 
 
 def plot(
-    title: str, times: Sequence[float], curves: Mapping[str, Values], moments: Mapping[str, float | None]
+    title: str,
+    times: Sequence[float],
+    curves: Mapping[str, Values],
+    moments: Mapping[str, float | None],
+    band: tuple[Values, Values] = ((), ()),
 ) -> Element:
-    """Each curve's name is its style too. `moments` are drawn as upright lines."""
-    values = [value for curve in curves.values() for value in curve if _drawable(value)]
+    """Each curve's name is its style too. `moments` are drawn as upright lines, and `band` as shading."""
+    values = [value for curve in (*curves.values(), *band) for value in curve if _drawable(value)]
     keys = (tag("span", f"key {name}", name) for name in curves)
     caption = tag("figcaption", "", tag("span", "subject", title), *keys)
     if not values:
@@ -84,6 +88,8 @@ def plot(
             x = across.at(when)
             shapes.append(tag("path", "moment", d=f"M{length(x)},{_TOP - 2}V{_BOTTOM}"))
             shapes.append(tag("text", "", name, x=min(x, _RIGHT - 18), y=_TOP - 4, text_anchor="middle"))
+    if band[0]:
+        shapes.append(tag("path", "band", d=_outline(times, *band, across, up)))
     shapes += [
         tag("path", f"curve {name}", d=_path(times, each, across, up)) for name, each in curves.items()
     ]
@@ -94,6 +100,12 @@ def plot(
 
 def _drawable(value: float | None) -> TypeGuard[float]:
     return value is not None and abs(value) < 1e300
+
+
+def _outline(times: Sequence[float], low: Values, high: Values, across: Axis, up: Axis) -> str:
+    edge = [*zip(times, low, strict=True), *reversed([*zip(times, high, strict=True)])]
+    points = [f"{length(across.at(time))},{length(up.at(value))}" for time, value in edge if _drawable(value)]
+    return f"M{'L'.join(points)}z" if points else ""
 
 
 def _path(times: Sequence[float], values: Values, across: Axis, up: Axis) -> str:

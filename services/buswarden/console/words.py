@@ -50,6 +50,11 @@ def symbol_of(channel: str, topology: Topology) -> str:
     return "" if index is None else SYMBOLS.get(topology.channels[index].measure, "")
 
 
+def heat_and_duty(fault: Fault) -> list[str]:
+    heat = [f"{fault['heat']:g} W of heat"] if "heat" in fault else []
+    return heat + ([f"present {fault['duty']:.0%} of the time"] if "duty" in fault else [])
+
+
 def size_of(fault: Fault, topology: Topology) -> str | None:
     if fault["size"] is None:
         return None

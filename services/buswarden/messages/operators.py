@@ -9,7 +9,7 @@ from buswarden.messages.events import Fault, FaultKind, Probe, Severity
 from buswarden.messages.wire import Message
 
 FaultStatus = Literal["suspected", "active", "cleared", "dismissed"]
-OperatorAction = Literal["acknowledged", "shelved", "unshelved", "marked_repaired"]
+OperatorAction = Literal["acknowledged", "shelved", "unshelved", "marked_repaired", "accepted"]
 _LONGEST_SHELF = 30 * 86400
 
 
@@ -55,6 +55,8 @@ class SiteFault(Fault):
     acknowledgement: Signature | None
     shelf: Shelf | None
     repair: Repair | None
+    acceptance: NotRequired[Signature]
+    """Who called it normal here, which cleared it."""
     as_seen: NotRequired[Seen]
     """How it stood when it was acknowledged or shelved. Both are withdrawn if it gets much worse."""
     updated_at: NotRequired[float]

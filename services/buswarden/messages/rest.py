@@ -5,7 +5,7 @@ from typing import Any
 from typing_extensions import TypedDict
 
 from buswarden.messages.operators import PastFault, SiteEvent
-from buswarden.messages.state import Estimate
+from buswarden.messages.state import Estimate, Wear
 
 
 class Problem(TypedDict):
@@ -32,6 +32,11 @@ class FaultPage(TypedDict):
 class Estimates(TypedDict):
     time: float | None
     estimates: dict[str, Estimate]
+
+
+class WearList(TypedDict):
+    wear: list[Wear]
+    """Worst first."""
 
 
 class Trace(TypedDict):

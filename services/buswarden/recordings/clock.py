@@ -33,6 +33,9 @@ class Clock:
         if request.options.zone and not zone:
             zone = given_zone(request.options.zone)
         self._wall = WallClock(zone, request.repeated_hours, notes)
+        self._follows = request.follows
+        if request.follows is not None:
+            self._wall.resume(request.follows, request.period)
         self._day = ("", 0)
         self._hour: tuple[tuple[str, str], float, str | None] = ("", ""), 0.0, None
         """Of the latest date: the text around its minutes and seconds, its hour in seconds, its zone."""
@@ -41,7 +44,7 @@ class Clock:
 
     def read(self, cell: str, per_second: float, near: float | None, *, of_row: bool = False) -> float:
         """NaN where the cell says that it has no value. A time without a date takes the day of `near`."""
-        parts = _WITHIN_HOUR.fullmatch(cell)
+        parts, near = _WITHIN_HOUR.fullmatch(cell), self._follows if near is None else near
         if parts and (parts[1], parts[4]) == self._hour[0]:
             return self._moment(
                 self._hour[1] + int(parts[2]) * 60 + float(parts[3]), self._hour[2], near, of_row

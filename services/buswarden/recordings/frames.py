@@ -12,11 +12,12 @@ import numpy as np
 
 from buswarden.errors import InputError
 from buswarden.messages.ticks import tick_of, ticks_of, time_of
+from buswarden.recordings.bookmark import Bookmark, Continuation
 from buswarden.recordings.cells import Floats, RowBlock
 from buswarden.recordings.files import RecordingFile, notes_by_file, separate_runs, survey
 from buswarden.recordings.held_columns import HeldColumns
 from buswarden.recordings.notes import Notes
-from buswarden.recordings.order import LATE_TICKS, in_time_order
+from buswarden.recordings.order import LATE_TICKS, TimedRow, in_time_order
 from buswarden.recordings.request import Column, ReadOptions, Request
 from buswarden.recordings.single_cells import column_of
 from buswarden.recordings.table import Table, unpacked
@@ -26,8 +27,6 @@ from buswarden.topology import Topology
 from buswarden.topology.channels import Channel
 
 _ODD_PACE = 50
-_Row = tuple[float, Floats, bool]
-"""Its tick and values, and whether the clock restarts with it."""
 
 
 class RecordedFrame(NamedTuple):
@@ -42,25 +41,33 @@ class RecordedFrame(NamedTuple):
 
 class Recording:
     def __init__(
-        self, topology: Topology, content: Sequence[Path] | HeldColumns, options: ReadOptions
+        self,
+        topology: Topology,
+        content: Sequence[Path] | HeldColumns,
+        options: ReadOptions,
+        bookmark: Bookmark | None = None,
     ) -> None:
+        """It goes on from `bookmark`, and moves that on as its frames are read."""
         self._topology, self._remarks = topology, Notes()
         columns = [
             *map(column_of, topology.channels),
             *(Column(f"{u.id}.TIME", "time") for u in topology.units),
         ]
         self._width = len(columns)
-        request = Request(columns, options, topology.period)
+        mark = self._bookmark = bookmark or Bookmark()
+        request = self._request = Request(
+            columns, options, topology.period, set(mark.repeated_hours), mark.last_row
+        )
+        self._continuation = Continuation(mark, request.names, topology.period) if bookmark else None
+        self._files, self.left_out = list[RecordingFile](), list[str]()
         if isinstance(content, HeldColumns):
-            self._files, self.left_out = (
-                [RecordingFile(Path(content.stem), request, held=content)],
-                list[str](),
-            )
-        else:
-            paths = unpacked(content)
+            self._files = [RecordingFile(Path(content.stem), request, held=content)]
+        elif paths := unpacked(
+            self._continuation.unread(content, options) if self._continuation else content
+        ):
             self._files, self.left_out = survey(paths, request, alone=len(paths) == 1)
         self._several, self._rows_sorted = len(self._files) + len(self.left_out) > 1, 0
-        self._rows: Generator[_Row, None, None] | None = None
+        self._rows: Generator[TimedRow, None, None] | None = None
 
     def runs(self) -> list[list[Path]]:
         """The files, parted into recordings that each have the channels once."""
@@ -73,6 +80,8 @@ class Recording:
 
     def frames(self) -> Iterator[RecordedFrame]:
         """One for each tick that has a row. Of a channel's samples on one tick, the last wins."""
+        if not self._files:
+            return
         in_order = len(self._files) == 1 and self._files[0].order.unsorted_at is None
         self._rows = self._streamed_rows(self._files[0]) if in_order else self._sorted_rows()
         pending: dict[float, Floats] = {}
@@ -82,7 +91,11 @@ class Recording:
             raise InputError(
                 f"{self._files[0].path}: no column matches a channel of {quote(self._topology.name)}"
             )
-        for tick, values, restarts in chain(first, self._rows):
+        rows: Iterator[TimedRow] = chain(first, self._rows)
+        if self._continuation:
+            split_frames = any(file.table and file.table.names_in_rows for file in self._files)
+            rows = self._continuation.rows(rows, split_frames=split_frames)
+        for _, tick, values, restarts in rows:
             if restarts:
                 yield from self._close(pending, math.inf)
             if tick in pending:
@@ -95,6 +108,7 @@ class Recording:
                 pending[tick] = values.copy()
                 yield from self._close(pending, tick - LATE_TICKS)
         yield from self._close(pending, math.inf)
+        self._bookmark.repeated_hours = sorted(self._request.repeated_hours)
 
     def close(self) -> None:
         if self._rows:
@@ -102,6 +116,8 @@ class Recording:
 
     def column_notes(self) -> list[str]:
         """Those that are known once the first frame has been read."""
+        if not self._files:
+            return []
         names, channels = self._names(), self._topology.channels
         notes = [*self.left_out, *self._by_file(self._column_notes)]
         if absent := [each.name for each in channels if not each.optional and each.name not in names]:
@@ -117,7 +133,7 @@ class Recording:
     def notes(self) -> list[str]:
         """What was left out, assumed or odd so far."""
         notes = self.column_notes() + self._by_file(Table.notes) + self._remarks.sentences()
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys(notes + (self._continuation.notes() if self._continuation else [])))
 
     def _names(self) -> set[str]:
         return {name for file in self._files for name in file.names}
@@ -142,31 +158,36 @@ class Recording:
             end, names = max(end, file.order.last), names | file.names
         return []
 
-    def _streamed_rows(self, file: RecordingFile) -> Generator[_Row, None, None]:
+    def _streamed_rows(self, file: RecordingFile) -> Generator[TimedRow, None, None]:
+        period = self._topology.period
         rows = (
             row
             for block in self._checked_blocks(file, sorting=False)
             for row in zip(
-                ticks_of(block.times, self._topology.period).tolist(), block.values, block.rows, strict=True
+                ticks_of(block.times, period).tolist(),
+                block.times.tolist(),
+                block.values,
+                block.rows,
+                strict=True,
             )
         )
-        newest = -math.inf
-        for (tick, values, row), (following, _, _) in pairwise(chain(rows, [(math.inf, np.empty(0), 0)])):
+        newest, end = -math.inf, (math.inf, math.inf, np.empty(0), 0)
+        for (tick, time, values, row), (following, _, _, _) in pairwise(chain(rows, [end])):
             if tick >= newest - LATE_TICKS:
                 newest = max(newest, tick)
-                yield tick, values, False
+                yield TimedRow(time, tick, values)
             elif following < newest - LATE_TICKS:
                 self._remarks.tally("jump", "back in time followed as a clock restart", file.place(row))
                 newest = tick
-                yield tick, values, True
+                yield TimedRow(time, tick, values, restarts=True)
             else:
                 self._remarks.tally("row", "too far out of order left out", file.place(row))
 
-    def _sorted_rows(self) -> Generator[_Row, None, None]:
+    def _sorted_rows(self) -> Generator[TimedRow, None, None]:
         blocks = (block for file in self._files for block in self._checked_blocks(file, sorting=True))
         for time, values in in_time_order(blocks, self._width):
             self._rows_sorted += 1
-            yield tick_of(time, self._topology.period), values, False
+            yield TimedRow(time, tick_of(time, self._topology.period), values)
 
     def _checked_blocks(self, file: RecordingFile, *, sorting: bool) -> Iterator[RowBlock]:
         order = file.order
@@ -189,8 +210,9 @@ class Recording:
     def _close(self, pending: dict[float, Floats], before: float) -> Iterator[RecordedFrame]:
         split = len(self._topology.channels)
         for tick in sorted(tick for tick in pending if tick < before):
-            values = pending.pop(tick)
-            yield RecordedFrame(time_of(int(tick), self._topology.period), values[:split], values[split:])
+            values, time = pending.pop(tick), time_of(int(tick), self._topology.period)
+            self._bookmark.last_frame = time
+            yield RecordedFrame(time, values[:split], values[split:])
 
     def _unit_clash(self, table: Table, channel: Channel) -> str | None:
         """Only `scale` converts, so a header's unit that disagrees with it is worth a word."""
@@ -213,8 +235,11 @@ def open_recording(
     path: str | PathLike[str] | Sequence[str | PathLike[str]],
     topology: Topology,
     options: ReadOptions | None = None,
+    bookmark: Bookmark | None = None,
 ) -> Iterator[Recording]:
     """One file, or several to be merged by time. Raises `InputError` here or while the frames are read."""
     paths = [path] if isinstance(path, str | PathLike) else path
-    with closing(Recording(topology, list(map(Path, paths)), options or ReadOptions())) as recording:
+    with closing(
+        Recording(topology, list(map(Path, paths)), options or ReadOptions(), bookmark)
+    ) as recording:
         yield recording

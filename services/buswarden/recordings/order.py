@@ -4,6 +4,7 @@ import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ LATE_TICKS = 5
 unless the next row is as far back: then the clock has restarted."""
 ROWS_PER_JUMP = 20
 _SAMPLE = np.dtype([("column", "<u4"), ("value", "<f8")])
+
+
+class TimedRow(NamedTuple):
+    time: float
+    tick: float
+    values: Floats
+    restarts: bool = False
+    """Whether the clock restarts with it."""
 
 
 class RowOrder:

@@ -54,6 +54,8 @@ class Request:
     """The seconds expected between rows, which help to tell the unit of their times."""
     repeated_hours: set[float] = field(default_factory=set)
     """Where clocks were seen to go back. What one file shows holds for those that are read with it."""
+    follows: float | None = None
+    """The time of an earlier run's newest row, which settles a time that names no day or comes twice."""
 
     @property
     def names(self) -> list[str]:

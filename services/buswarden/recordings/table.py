@@ -59,6 +59,10 @@ class Table:
     def could_count_hours(self) -> bool:
         return self._header.implied and self._reader.bare_times and self.count is None
 
+    @property
+    def names_in_rows(self) -> bool:
+        return self._series is not None
+
     def has(self, name: str) -> bool:
         """Where rows name their channels, this is known only of those read so far."""
         return name in (self._series.found if self._series else self._header.positions)

@@ -1,10 +1,12 @@
 """From the time on a wall clock to UTC, through the hour that autumn repeats."""
 
+import math
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from buswarden.errors import InputError
+from buswarden.recordings.counts import LATEST
 from buswarden.recordings.notes import Notes
 from buswarden.recordings.numbers import UnreadableCell
 from buswarden.suggestions import nearest, quote
@@ -48,10 +50,19 @@ class WallClock:
 
     def __init__(self, zone: tzinfo | None, repeated_hours: set[float], notes: Notes) -> None:
         self._zone, self._repeated, self._notes = zone, repeated_hours, notes
-        self._first = self._wall = self._time = self._step = 0.0
+        self._first, self._wall, self._time, self._step = math.inf, 0.0, 0.0, 0.0
         self._trend = 0
         """Steps forward less steps back: a file may have its newest row first."""
         self._started = self._shared_times = False
+
+    def resume(self, time: float, step: float) -> None:
+        """As if the rows of an earlier file, which ended at `time`, had come first."""
+        offset = -HOUR * len(self._repeated)
+        if self._zone and 0 < time < LATEST:
+            offset = int(
+                (datetime.fromtimestamp(time, self._zone).utcoffset() or timedelta()).total_seconds()
+            )
+        self._first, self._wall, self._time, self._step = -math.inf, time + offset, time, step
 
     def moments(self, wall: float, name: str | None) -> list[float]:
         """What a wall time can mean, in order."""
@@ -76,7 +87,7 @@ class WallClock:
         onward = (moment for moment in moments[::way] if way * (moment - self._time) >= least)
         time = next(onward, moments[::way][0])
         if not self._started:
-            self._started, self._first = True, wall
+            self._started, self._first = True, min(self._first, wall)
         elif time == self._time:
             self._shared_times = True
         else:

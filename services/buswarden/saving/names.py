@@ -23,7 +23,9 @@ _OTHER_CLASSES = (Channel, csr_array)
 
 def named_objects(topology: Topology) -> dict[str, object]:
     """Of the modules that are loaded: a name in a file never causes an import."""
-    names: dict[str, object] = {kind.__name__: kind for kind in (*_BASIC, *_OTHER_CLASSES, *FilePart.__subclasses__())}
+    names: dict[str, object] = {
+        kind.__name__: kind for kind in (*_BASIC, *_OTHER_CLASSES, *FilePart.__subclasses__())
+    }
     names |= _topology_parts("topology", topology)
     names |= _topology_parts("channels", topology.channels)
     names |= _topology_parts("sections", topology.sections)

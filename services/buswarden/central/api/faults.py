@@ -76,6 +76,12 @@ async def mark_repaired(site: CurrentSite, id: str, remark: Remark) -> Json:
     return await _act(site, "marked_repaired", id, remark)
 
 
+@router.post("/{id}/accept", response_model=SiteFault, responses=problems(404, 409, 503))
+async def accept(site: CurrentSite, id: str, remark: Remark) -> Json:
+    """Say that this is normal here. It clears, and only a worse one is raised again."""
+    return await _act(site, "accepted", id, remark)
+
+
 def _unacknowledged(site: Site, seq: int | None) -> list[str]:
     faults = [*(active := site.faults), *cleared_unseen(site.journal, active)]
     news = [] if seq is None else [HistoryFilter(after=seq, event=name) for name in ("vetted", "revised")]

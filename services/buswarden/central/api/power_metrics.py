@@ -10,7 +10,7 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from buswarden.central.site import Site
-from buswarden.central.trends.archive import trended_channels
+from buswarden.central.trends.channels import trended_channels
 
 _PLACE = ["kind", "location", "unit"]
 _RECENT_FRAMES = 10

@@ -4,7 +4,7 @@ from fastapi import APIRouter
 
 from buswarden.central.api.common import API, CurrentSite, Json
 from buswarden.messages.operating import SiteState
-from buswarden.messages.rest import ChannelList, ChannelPlace, Estimates, Monitors
+from buswarden.messages.rest import ChannelList, ChannelPlace, Estimates, Monitors, WearList
 from buswarden.topology import Topology
 
 router = APIRouter(prefix=API, tags=["system"])
@@ -35,6 +35,12 @@ def state(site: CurrentSite) -> Json:
 @router.get("/estimates", response_model=Estimates)
 async def estimates(site: CurrentSite) -> Json:
     return Json(site.views.estimates_json)
+
+
+@router.get("/wear", response_model=WearList)
+async def wear(site: CurrentSite) -> Json:
+    """The estimates that tell of wear, wherever the sensors determine them."""
+    return Json(WearList(wear=site.views.wear))
 
 
 @router.get("/monitors", response_model=Monitors)

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from buswarden.central.history.past_faults import cleared_unseen
 from buswarden.central.site import Site
-from buswarden.central.trends.archive import trended_channels
+from buswarden.central.trends.channels import trended_channels
 from buswarden.central.views import Views
 from buswarden.commissioning.analysis.analyse import operating_point, predictions
 from buswarden.console.diagram import Diagram

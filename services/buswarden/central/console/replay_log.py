@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from buswarden.central.diagnostician import Diagnostician
 from buswarden.central.history.exports import channels_of, series
 from buswarden.central.history.fault_recorder import DiagnosedFrame, FrameColumns
 from buswarden.console.headline import Headline, headline
@@ -22,8 +23,9 @@ _UNITS_A_FRAME = 50
 
 
 class ReplayLog:
-    def __init__(self, topology: Topology, engine: ProbingEngine) -> None:
-        self._engine, self._assessor = engine, Assessor(topology)
+    def __init__(self, topology: Topology, engine: ProbingEngine, site: Diagnostician | None = None) -> None:
+        """With a `site`, faults have the ids that it gives them."""
+        self._engine, self._faults, self._assessor = engine, site or engine, Assessor(topology)
         self._columns = FrameColumns([each.name for each in topology.channels], list(topology.unit_by_id))
         self._recent: deque[DiagnosedFrame] = deque(maxlen=_FRAMES_BEFORE)
         self._stride = math.ceil(len(topology.units) / _UNITS_A_FRAME)
@@ -40,7 +42,9 @@ class ReplayLog:
         contents.first = min(contents.first, frame.time) if contents.frames else frame.time
         contents.last = max(contents.last, frame.time) if contents.frames else frame.time
         arrays = frame.samples.copy(), frame.unit_times, engine.estimate_values().astype("float32")
-        latest = DiagnosedFrame(contents.frames, frame.time, self._columns, engine.statistics(), *arrays)
+        latest = DiagnosedFrame(
+            contents.frames, frame.time, self._columns, self._faults.statistics(), *arrays
+        )
         for event in events:
             self._note(event)
         self._recent.append(latest)
@@ -55,8 +59,11 @@ class ReplayLog:
     def finish(self) -> ReportContents:
         self._assess([])
         contents, state = self._contents, self._engine.state()
-        contents.snapshot, contents.startup = contents.snapshot or (state, []), state["startup"]
-        for fault in self._engine.faults():
+        contents.snapshot, contents.startup = (
+            contents.snapshot or (state, self._faults.faults()),
+            state["startup"],
+        )
+        for fault in self._faults.faults():
             if fault["id"] in contents.stories:
                 contents.stories[fault["id"]].fault = fault
         for fault_id in list(self._clips):
@@ -83,7 +90,7 @@ class ReplayLog:
                 story.spans.append((event["time"], None))
 
     def _assess(self, judged: list[str]) -> None:
-        contents, state, faults = self._contents, self._engine.state(), self._engine.faults()
+        contents, state, faults = self._contents, self._engine.state(), self._faults.faults()
         operating = self._assessor.assess(state, faults)
         if state["time"] is not None:
             contents.ending = headline(operating, state["coverage"], faults, self._cleared_critical)

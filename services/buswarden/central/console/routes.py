@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from fastapi import APIRouter, Depends, HTTPException, Request
 
 from buswarden.central.api.common import CurrentSite, Json, find_fault
-from buswarden.central.api.trends import TrendTime
+from buswarden.central.api.trends import TrendTime, reading_trends
 from buswarden.central.console.live_diagram import LiveDiagram
 from buswarden.central.console.monitor_cards import card_of
 from buswarden.central.console.past_picture import picture_at
@@ -17,11 +17,13 @@ from buswarden.central.history.fault_recorder import DiagnosedFrame
 from buswarden.central.history.journal import HistoryFilter
 from buswarden.central.history.past_faults import with_past
 from buswarden.central.site import Site
+from buswarden.central.trends.channels import SIGMA, trended_channels
 from buswarden.console.evidence import consequences, proof, section, verdict
 from buswarden.console.markup import serialise
 from buswarden.console.part_details import part_details
 from buswarden.console.parts import DiagramPart
 from buswarden.console.probe_story import probe_story
+from buswarden.console.wear import wear_card
 from buswarden.messages.operators import SiteFault
 
 # Under /api/, so that --protect-reads covers them.
@@ -29,6 +31,7 @@ router = APIRouter(prefix="/api/console", include_in_schema=False)
 
 _PLOTTED_CHANNELS, _PLOTTED_FRAMES, _PART_FRAMES = 4, 300, 120
 _LEAD_IN_FRAMES, _PROBE_EVENTS, _PLOTTED_MONITORS = 30, 20, 12
+_PLOTTED_WEAR, _WEAR_POINTS = 100, 140
 _drawing = threading.Lock()
 
 
@@ -94,6 +97,21 @@ def monitor_cards(site: CurrentSite) -> Json:
     units = [unit.id for unit in site.topology.units if unit.monitor or unit.id in heard]
     cards = (card_of(site, unit, plotted=number < _PLOTTED_MONITORS) for number, unit in enumerate(units))
     return Json({"cards": [[unit, _markup(card)] for unit, card in zip(units, cards, strict=True)]})
+
+
+@router.get("/wear")
+def wear_cards(site: CurrentSite) -> Json:
+    """Where there are many, only the worst are plotted here. Trends has the rest."""
+    wear, trended = site.views.wear, trended_channels(site.topology)
+    plotted = [entry["estimate"] for entry in wear[:_PLOTTED_WEAR] if entry["estimate"] + SIGMA in trended]
+    with reading_trends(site) as reader:
+        found = reader.trends([*plotted, *(name + SIGMA for name in plotted)], None, None, _WEAR_POINTS)
+    curves, cards = {each["name"]: each["estimated"] for each in found["channels"]}, []
+    for entry in wear:
+        name = entry["estimate"]
+        past = (found["time"], curves[name], curves[name + SIGMA]) if name in curves else ([], [], [])
+        cards.append([name, entry["time_to_limit"], _markup(wear_card(entry, *past))])
+    return Json({"cards": cards})
 
 
 @router.get("/parts/{key}/breakage")

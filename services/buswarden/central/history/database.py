@@ -37,7 +37,9 @@ class NotStoredError(Exception):
 class Database:
     """Safe to share between threads. In SQL, `{table}` stands for a table's rows wherever they are."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, *, deferred: bool = False) -> None:
+        """While it is `deferred`, all that is written waits in memory for `commit_deferred`."""
+        self.deferred = False
         self.path = folder / FILE_NAME if folder else None
         self.write_trouble: str | None = None
         self.set_aside: Path | None = None
@@ -58,6 +60,7 @@ class Database:
         unread = self.path and not self._readable and self.path.is_file() and self.path.stat().st_size
         self.past_unknown = bool(self.set_aside or unread)
         """Whether there was a history that could not be read at the start."""
+        self.deferred = deferred
 
     def close(self) -> None:
         with self._lock:
@@ -82,16 +85,23 @@ class Database:
                 log.info("the history is being written again")
 
     def write(self, rows: TableRows) -> bool:
-        """Commit rows, or failing that hold them in memory. True if they are on disk."""
+        """Commit rows, or failing that hold them in memory. False if they may never reach the disk."""
         with self._lock:
-            try:
-                self.commit(rows)
-            except NotStoredError:
-                with self._sql:
-                    self._put("main", rows)
-                self.held.update(table for table in rows if rows[table])
-                return False
-        return self.path is not None
+            if not self.deferred:
+                with suppress(NotStoredError):
+                    self.commit(rows)
+                    return self.path is not None
+            with self._sql:
+                self._put("main", rows)
+            self.held.update(table for table in rows if rows[table])
+        return self.deferred
+
+    def commit_deferred(self) -> None:
+        """In one transaction, or `NotStoredError`."""
+        if self.path:
+            self.commit(dict.fromkeys(self.held, ()))
+        self.deferred = False
+        self.held.clear()
 
     def delete(self, columns: Mapping[str, str], values: Sequence[object]) -> None:
         """From each table, the rows with one of the values in its column. All, or `NotStoredError`."""
@@ -108,7 +118,8 @@ class Database:
     def keep_newest(self, table: str, *, in_memory: int, on_disk: int | None = None) -> None:
         key = schema.key_of(table)
         with self._lock, suppress(sqlite3.Error):  # The next commit will report it.
-            for place, count in (("main", in_memory), ("disk", on_disk if self._writable else None)):
+            on_disk = on_disk if self._writable and not self.deferred else None
+            for place, count in (("main", in_memory), ("disk", on_disk)):
                 if count is not None:
                     edge = f"SELECT {key} FROM {place}.{table} ORDER BY {key} DESC LIMIT 1 OFFSET ?"
                     with self._sql:
@@ -121,7 +132,7 @@ class Database:
 
     def query(self, sql: str, parameters: SqlParameters = ()) -> list[Any]:
         set_aside = self.set_aside
-        if self.path and self._writable and not self.write_trouble:
+        if self.path and self._writable and not (self.write_trouble or self.deferred):
             # Everything is in the file, so a slow query need not keep the writer's connection busy.
             try:
                 with closing(_connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)) as file:
@@ -261,6 +272,6 @@ def _claim(folder: Path) -> sqlite3.Connection | None:
     except sqlite3.Error as error:
         claim.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(f"{folder}: another central is using this folder") from None
+            raise InputError(f"{folder}: another central is using this folder, or a replay is") from None
         return None
     return claim

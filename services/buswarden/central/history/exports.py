@@ -26,12 +26,13 @@ _FAULT_COLUMNS = (
     *("detected_at", "vetted_at", "cleared_at", "occurrences", "acknowledged", "summary"),
 )
 _FAULT_DATES = ("detected_at_utc", "vetted_at_utc", "cleared_at_utc")
+_LATER_COLUMNS = ("heat", "duty", "acceptance")
 _FIGURES = ("measured", "low", "high", "estimated")
 
 
 def events_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]:
     columns = ["seq", "time", "at", "event", *_FAULT_COLUMNS, "alternatives", "by", "comment"]
-    yield _csv([[*columns, "time_utc", *_FAULT_DATES, "repair"]])
+    yield _csv([[*columns, "time_utc", *_FAULT_DATES, "repair", *_LATER_COLUMNS]])
     while events := journal.events(selection, _PAGE):
         yield _csv(map(_event_row, events))
         selection = replace(selection, after=events[-1]["seq"])
@@ -39,7 +40,7 @@ def events_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]
 
 def faults_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]:
     columns = [*_FAULT_COLUMNS, "alternatives", "acknowledged_by", "comment", *_FAULT_DATES]
-    yield _csv([[*columns, "first_detected_at", "spans", "acknowledgements", "repair"]])
+    yield _csv([[*columns, "first_detected_at", "spans", "acknowledgements", "repair", *_LATER_COLUMNS]])
     while page := journal.faults(selection, _PAGE):
         yield _csv(map(_fault_row, with_past(journal, [fault for _, fault in page])))
         selection = replace(selection, before=page[-1][0])
@@ -129,7 +130,7 @@ def _event_row(event: SiteEvent) -> list[object]:
         comment or note,
         _date(event["time"]),
         *_dates(event["fault"]),
-        _repair(event["fault"]),
+        *_last_cells(event["fault"]),
     ]
 
 
@@ -141,13 +142,18 @@ def _fault_row(fault: PastFault) -> list[object]:
         *_dates(fault),
         min(each["detected_at"] for each in (fault, *fault["spans"])),
         " | ".join(spans),
-        " | ".join(": ".join(filter(None, _signed(each))) for each in fault["acknowledgements"]),
-        _repair(fault),
+        " | ".join(map(_remark, fault["acknowledgements"])),
+        *_last_cells(fault),
     ]
 
 
-def _repair(fault: SiteFault) -> str:
-    return fault["repair"]["outcome"] if fault["repair"] else ""
+def _last_cells(fault: SiteFault) -> list[object]:
+    outcome = fault["repair"]["outcome"] if fault["repair"] else ""
+    return [outcome, fault.get("heat"), fault.get("duty"), _remark(fault.get("acceptance"))]
+
+
+def _remark(signature: Signature | None) -> str:
+    return ": ".join(filter(None, _signed(signature)))
 
 
 def _fault_cells(fault: SiteFault) -> list[object]:

@@ -107,6 +107,10 @@ class FaultRecorder:
         if not database.write(rows):
             database.keep_newest("frames", in_memory=2 * _MEMORY // self._stored_size)
 
+    def trim(self) -> None:
+        """For frames whose writing was deferred, since no room was made for them."""
+        self._database.keep_newest("frames", in_memory=self._most_stored, on_disk=self._most_stored)
+
     def recent(self) -> list[DiagnosedFrame]:
         return list(self._recent)
 

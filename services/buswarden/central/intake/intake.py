@@ -117,7 +117,7 @@ class TelemetryIntake:
         if idle_at is not None:
             yield from self.framer.poll(idle_at)
             for _ in range(len(self.played)):
-                yield self._as_live(self.played[0], idle_at)
+                yield self.as_live(self.played[0], idle_at)
                 self.played.popleft()
 
     def _add(self, report: Report, now: float) -> list[LiveFrame]:
@@ -136,7 +136,7 @@ class TelemetryIntake:
         restarts, self.framer = self.framer.restarts, ArrivalFramer(self._topology, self.drops, self._epoch)
         self.framer.restarts = restarts
 
-    def _as_live(self, recorded: RecordedFrame, now: float) -> LiveFrame:
+    def as_live(self, recorded: RecordedFrame, now: float) -> LiveFrame:
         frame = LiveFrame(tick_of(recorded.time, self._topology.period), recorded.time, (0, 0), ())
         frame.samples, frame.unit_times, frame.last_at = recorded.samples, recorded.unit_times, now
         frame.stamps[0] = recorded.time

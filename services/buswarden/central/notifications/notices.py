@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from buswarden.console.words import moment, term
+from buswarden.central.worsening import as_seen, is_much_worse
+from buswarden.console.words import heat_and_duty, moment, term
 from buswarden.messages.events import Severity
-from buswarden.messages.operators import SiteEvent
+from buswarden.messages.operators import SiteEvent, SiteFault
 
 _SAID = {"vetted": "Found", "revised": "Revised", "cleared": "Cleared", "repair_refuted": "Not repaired"}
 _LONGEST_LINE = 400
@@ -25,26 +26,29 @@ class Notice(NamedTuple):
 class NoticeWriter:
     def __init__(self, least: Severity) -> None:
         self._least = least
-        self._told: dict[str, tuple[str, str, str]] = {}
+        self._told: dict[str, SiteFault] = {}
 
     def notice(self, event: SiteEvent) -> Notice | None:
         """A fault that has been told of is followed to its end, even if it turns out less severe."""
         name, fault = event["event"], event["fault"]
         if name not in _SAID or fault["vetted_at"] is None:
             return None
-        verdict, told = (fault["kind"], fault["location"], fault["severity"]), self._told.get(fault["id"])
+        told = self._told.get(fault["id"])
         if name == "cleared":
             self._told.pop(fault["id"], None)
         minor = self._least == "critical" and fault["severity"] != "critical"
         note = event.get("note", "")
-        if fault["shelf"] or (minor and not told) or (name == "revised" and verdict == told and not note):
+        is_same = name == "revised" and told is not None and _verdict(told) == _verdict(fault)
+        is_worse = is_same and told is not None and is_much_worse(as_seen(told), as_seen(fault))
+        if fault["shelf"] or (minor and not told) or (is_same and not (note or is_worse)):
             return None
-        headline = f"{_SAID[name]}: {term(fault['kind'])} ({fault['severity']})"
+        headline = f"{'Worse' if is_worse else _SAID[name]}: {term(fault['kind'])} ({fault['severity']})"
         line = f"{headline} at {fault['location']}, {moment(event['time'])}, fault {fault['id']}."
         if name == "cleared":
             return Notice("success", headline, _plain(f"{line} {note}"), event["seq"])
-        self._told[fault["id"]] = verdict
+        self._told[fault["id"]] = fault
         level = "failure" if fault["severity"] == "critical" else "warning"
+        line += "".join(f" {each[0].upper()}{each[1:]}." for each in heat_and_duty(fault))
         line += f" Note: {note}." if note else ""
         return Notice(level, headline, _plain(f"{line} {fault['summary']}"), event["seq"])
 
@@ -57,6 +61,10 @@ def message(site: str, notices: Sequence[Notice], lost: int) -> tuple[str, str, 
     if lost:
         lines.append(f"Earlier notifications that could not be delivered: {lost}. The history has them.")
     return gravest.level, _plain(f"[{site}] {gravest.headline}{more}"), "\n".join(lines)
+
+
+def _verdict(fault: SiteFault) -> tuple[str, str, str]:
+    return fault["kind"], fault["location"], fault["severity"]
 
 
 def _plain(text: str) -> str:

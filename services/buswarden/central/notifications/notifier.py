@@ -102,19 +102,31 @@ class Notifier:
         saved, latest = journal.state("notified", list) or [], journal.latest_seq()
         for courier, seq in zip(self._couriers, chain(saved, repeat(latest)), strict=False):
             courier.done_with = min(seq, latest) if isinstance(seq, int) else latest
-        since = HistoryFilter(after=min((each.done_with for each in self._couriers), default=latest))
-        for event in reversed(journal.events(since, _MOST_EVENTS_RESUMED, newest_first=True)):
+        since = min((each.done_with for each in self._couriers), default=latest)
+        # What was last told of a standing fault decides whether its next revision is news.
+        standing = [fault["id"] for fault in journal.unclosed()] if urls else []
+        told = [
+            event for event in journal.events_of(standing, ["vetted", "revised"]) if event["seq"] <= since
+        ]
+        waiting = journal.events(HistoryFilter(after=since), _MOST_EVENTS_RESUMED, newest_first=True)
+        for event in (*told, *reversed(waiting)):
             self.tell(event)
         if saved or urls:
             self._save()
 
     def __enter__(self) -> "Notifier":
-        for courier in self._couriers:
-            courier.thread.start()
+        self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        deadline = time.monotonic() + _PARTING_SECONDS
+        self.stop(_PARTING_SECONDS)
+
+    def start(self) -> None:
+        for courier in self._couriers:
+            courier.thread.start()
+
+    def stop(self, patience: float) -> None:
+        deadline = time.monotonic() + patience
         for courier in self._couriers:
             courier.close()
         for courier in self._couriers:

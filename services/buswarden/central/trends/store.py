@@ -5,7 +5,7 @@ import logging
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -57,8 +57,10 @@ class TrendBlock(NamedTuple):
 class TrendStore:
     """For one thread at a time, and only inside `transaction`. Without a folder it is in memory."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, *, deferred: bool = False) -> None:
         self._path = folder / FILE_NAME if folder else None
+        self.deferred = deferred
+        """While it is set, transactions join into one, which a `close` undoes."""
         self._connection: sqlite3.Connection | None = None
         self.runs: dict[int, ClockRun] = {}
         self.blocks: list[TrendBlock] = []
@@ -73,7 +75,7 @@ class TrendStore:
     def transaction(self) -> Iterator[None]:
         """After an `ArchiveError` the next one opens the file again, or a new one if it was damaged."""
         try:
-            with self._sql:
+            with nullcontext(self._sql) if self.deferred else self._sql:
                 yield
         except (sqlite3.Error, _DamageError) as error:
             self.close()
@@ -122,6 +124,7 @@ class TrendStore:
     def _load(self, sql: sqlite3.Connection) -> None:
         # A rollback journal leaves out new and free pages. A write-ahead log would write everything twice.
         sql.executescript("PRAGMA secure_delete = OFF; PRAGMA journal_mode = DELETE")
+        sql.execute(f"PRAGMA cache_spill = {not self.deferred}")
         if not sql.execute("SELECT 1 FROM sqlite_master").fetchall():
             sql.executescript(_CREATION)
         if self._pragma("application_id") != _APPLICATION_ID:

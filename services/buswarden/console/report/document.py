@@ -11,6 +11,7 @@ from buswarden.console.report.contents import FaultStory, ReportContents
 from buswarden.console.report.summary import Summary
 from buswarden.console.report.timeline import timeline
 from buswarden.console.symbols import legend
+from buswarden.console.wear import HEADINGS, NONE_YET, wear_row
 from buswarden.console.words import STARTUP, moment, term
 
 _STYLES = ("theme.css", "diagram.css", "evidence.css", "report.css")
@@ -34,9 +35,12 @@ def document(contents: ReportContents, summary: Summary, recording: str, notes: 
         tag("h1", "", title),
         _summary(summary),
         *_details(contents, notes),
+        tag("h2", "", "Wear"),
+        tag("div", "sheet", table(HEADINGS, map(wear_row, summary.wear)))
+        if summary.wear
+        else tag("p", "quiet", NONE_YET),
         *_diagram(contents),
-        tag("h2", "", "Timeline"),
-        timeline(contents),
+        *([tag("h2", "", "Timeline"), timeline(contents)] if contents.frames else []),
         *(_evidence(contents, story, number) for number, story in enumerate(contents.stories.values())),
         *_events(contents),
     )
@@ -55,8 +59,8 @@ def _details(contents: ReportContents, notes: Sequence[str]) -> Iterator[Element
         {
             "Vetted faults": str(len(contents.vetted)),
             "Frames": str(contents.frames),
-            "From": moment(contents.first),
-            "To": moment(contents.last),
+            "From": moment(contents.first if contents.frames else None),
+            "To": moment(contents.last if contents.frames else None),
             "Start-up check": STARTUP[contents.startup["status"]],
         }
     )

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from buswarden.console.wear import wearing
+from buswarden.console.words import heat_and_duty
 from buswarden.messages.events import Event, Fault, Severity
+from buswarden.messages.state import Wear
 from buswarden.suggestions import abridged, counted, some
 from buswarden.topology import Topology
 
-_MOST_CLEARED = 20
+_MOST_LINES = 20
 _GAP_FRAMES = 10
 
 
@@ -25,6 +28,7 @@ class Summary:
         self._severities: set[Severity] = set()
         self._cleared: dict[str, str] = {}
         self._active: Sequence[Fault] = ()
+        self.wear: Sequence[Wear] = ()
 
     def add(self, time: float, samples: NDArray[np.float64], events: Iterable[Event]) -> None:
         if not self.frames:
@@ -46,8 +50,8 @@ class Summary:
     def note_checked(self, sensors: NDArray[np.bool_]) -> None:
         self._checked |= sensors
 
-    def finish(self, active: Sequence[Fault]) -> None:
-        self._active = active
+    def finish(self, active: Sequence[Fault], wear: Sequence[Wear]) -> None:
+        self._active, self.wear = active, wear
         self._severities.update(fault["severity"] for fault in active)
 
     def reaches(self, severity: Severity) -> bool:
@@ -61,7 +65,7 @@ class Summary:
     @property
     def headline(self) -> str:
         first, last = map(self._show_time, (self._first, self._last))
-        span = f"{counted(self.frames, 'frame')} from {first} to {last}"
+        span = f"{counted(self.frames, 'frame')} from {first} to {last}" if self.frames else "No new frame"
         found = f"{counted(len(self._vetted), 'fault')} vetted, {len(self._active)} still active"
         return f"{span}: {found if self._vetted or self._active else 'no fault vetted'} ({self.coverage})"
 
@@ -70,11 +74,14 @@ class Summary:
         sections = {
             "New": [_line(fault) for fault in self._active if fault["id"] in self._vetted],
             "Standing from before": [
-                _line(fault) for fault in self._active if fault["id"] not in self._vetted
+                f"{_line(fault)}, since {self._show_time(fault['vetted_at'] or 0.0)}"
+                for fault in self._active
+                if fault["id"] not in self._vetted
             ],
-            "Cleared": abridged(list(self._cleared.values()), _MOST_CLEARED),
-            "Not checked": self._unchecked(),
-            "Data used": [self._data()],
+            "Cleared": abridged(list(self._cleared.values()), _MOST_LINES),
+            "Wearing": abridged(list(wearing(self.wear)), _MOST_LINES),
+            "Not checked": self._unchecked() if self.frames else [],
+            "Data used": [self._data()] if self.frames else [],
         }
         return {heading: lines for heading, lines in sections.items() if lines}
 
@@ -99,4 +106,5 @@ class Summary:
 
 
 def _line(fault: Fault) -> str:
-    return "{id}  {kind} at {location} ({severity}, {confidence:.0%})".format(**fault)
+    grades = ", ".join([fault["severity"], f"{fault['confidence']:.0%}", *heat_and_duty(fault)])
+    return f"{fault['id']}  {fault['kind']} at {fault['location']} ({grades})"

@@ -18,12 +18,13 @@ export function ask(dialog) {
 }
 
 // Asks who acts and why, and sends that. A remark that central has not confirmed is offered again.
-export async function sign(title, send, success, timed = false) {
+export async function sign(title, send, success, { timed = false, caution = "" } = {}) {
   const form = byId("remark-dialog").querySelector("form");
   form.reset();
   form.elements.by.value = localStorage.getItem(NAME) ?? "";
   form.elements.comment.value = unconfirmed.get(title) ?? "";
   byId("remark-title").textContent = title;
+  Object.assign(byId("remark-caution"), { textContent: caution, hidden: !caution });
   byId("remark-minutes").hidden = !timed;
   const fields = await ask(byId("remark-dialog"));
   if (!fields) return;

@@ -37,6 +37,7 @@ function entry(fault, now, chosen) {
   const handling = isShelved(fault) ? "shelved" : fault.acknowledged ? "acknowledged" : "new";
   const [vetted, cleared] = [briefMoment(fault.vetted_at, now), briefMoment(fault.cleared_at, now)];
   const repair = (isActive(fault) || fault.repair?.outcome === "untested") && REPAIRS[fault.repair?.outcome];
+  const extent = [fault.heat > 0 && `${fault.heat} W of heat`, fault.duty >= 0 && `present ${Math.round(100 * fault.duty)}% of the time`].filter(Boolean);
   const made = button("", () => go(to.fault(fault.id)), `${fault.severity} ${handling} ${isActive(fault) ? "" : "over"}`);
   made.replaceChildren(
     element("b", {}, `${fault.id} ${term(fault.kind)}${fault.occurrences > 1 ? ` ×${fault.occurrences}` : ""}`),
@@ -44,6 +45,7 @@ function entry(fault, now, chosen) {
     element("span", { className: "where" }, fault.location),
     element("span", { className: "when" }, isActive(fault) ? `since ${vetted}` : `${vetted}, cleared ${cleared}`),
     element("span", { className: "handling" }, handling),
+    ...(extent.length ? [element("span", { className: "extent" }, extent.join(", "))] : []),
     ...(repair ? [element("span", { className: `repair ${fault.repair.outcome}` }, repair)] : []),
   );
   return Object.assign(made, { value: fault.id, ariaCurrent: chosen });

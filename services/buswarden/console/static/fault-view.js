@@ -12,6 +12,7 @@ const REPAIRS = {
   refuted: "REFUTED: the data still show the fault",
   untested: "UNTESTED: no data could show it, so it is looked for again when they can",
 };
+const ACCEPTING = "The fault clears, and the same behaviour raises nothing again; a worse one does. This cannot be undone.";
 const MARGIN_SECONDS = 120;
 const MOST_LISTED = 10;
 
@@ -61,17 +62,18 @@ export class FaultView {
       !fault.acknowledged && fault.vetted_at !== null && offer("Acknowledge", "acknowledge", "acknowledged", "primary"),
       active && (fault.shelf ? offer("Unshelve", "unshelve", "no longer shelved") : offer("Shelve", "shelve", "shelved")),
       active && offer("Mark repaired", "repaired", "marked repaired; central is checking that"),
+      active && offer("This is normal", "accept", "accepted as normal"),
     ];
   }
 
   async act(label, route, done) {
     const send = (remark) => write("POST", `v1/faults/${this.path}/${route}`, remark);
-    await sign(`${label}: ${this.faultId}`, send, `${this.faultId} is ${done}`, route === "shelve");
+    await sign(`${label}: ${this.faultId}`, send, `${this.faultId} is ${done}`, { timed: route === "shelve", caution: route === "accept" ? ACCEPTING : "" });
     byId("detail").focus();
   }
 }
 
-function signatures({ acknowledgement, acknowledgements, spans, shelf, repair }) {
+function signatures({ acknowledgement, acknowledgements, spans, shelf, repair, acceptance }) {
   const line = (what, { by, at, comment }) => quiet(`${what} by ${by} at ${date(at)}${comment ? `: ${comment}` : ""}`);
   const stands = ({ at }) => acknowledgement && at >= acknowledgement.at;
   return [
@@ -79,5 +81,6 @@ function signatures({ acknowledgement, acknowledgements, spans, shelf, repair })
     ...acknowledgements.slice(-MOST_LISTED).map((each) => line(stands(each) ? "Acknowledged" : "Acknowledged before it returned or worsened,", each)),
     shelf && line(`Shelved until ${date(shelf.until)},`, shelf),
     repair && line(`Marked repaired (${REPAIRS[repair.outcome]})`, repair),
+    acceptance && line("Accepted as normal", acceptance),
   ];
 }

@@ -75,8 +75,9 @@ export class History {
       moment(fault.cleared_at),
       fault.repair?.outcome ?? "",
       [...fault.acknowledgements.map(signed), ...(fault.acknowledgements.length && !fault.acknowledged ? ["withdrawn since"] : [])].join("; "),
+      signed(fault.acceptance),
     ];
-    return table(["Fault", "Status", "Severity", "Kind", "Location", "First detected", "Cleared", "Repair", "Acknowledged"], faults.map(row));
+    return table(["Fault", "Status", "Severity", "Kind", "Location", "First detected", "Cleared", "Repair", "Acknowledged", "Accepted as normal"], faults.map(row));
   }
 
   eventTable(events) {

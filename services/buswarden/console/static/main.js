@@ -19,6 +19,7 @@ import { services } from "./services.js";
 import { Status } from "./status.js";
 import { Tabs } from "./tabs.js";
 import { Trends } from "./trends.js";
+import { wear } from "./wear.js";
 
 const POLL_MS = 500;
 const HEALTH_PATIENCE_MS = 5000;
@@ -32,7 +33,7 @@ let askedForToken = false;
 
 const [status, plant, detail, diagram] = [new Status(), new Plant(), new Detail(), new Diagram()];
 const [tabs, search, past] = [new Tabs(), new Search(), new Past(repaint)];
-const pages = { monitors, services, history: new History(), trends: new Trends() };
+const pages = { monitors, services, wear, history: new History(), trends: new Trends() };
 
 // Every change of view comes through the address, and so through here.
 function follow() {

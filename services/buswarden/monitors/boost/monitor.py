@@ -9,6 +9,7 @@ from buswarden.filters.covariance import Array
 from buswarden.monitors.base import Monitor, MonitorFinding
 from buswarden.monitors.boost.filter import FILTER, IREF, NEW, RISE, SWITCH_TOLERANCE, BoostCircuit, run
 from buswarden.monitors.boost.life import LIMIT, TimeLeft, WearRecord, share_current
+from buswarden.monitors.estimates import MAIN_ESTIMATES
 from buswarden.topology.monitors import BoostSpec
 
 _ALARM = 0.025
@@ -23,7 +24,7 @@ _SIZING_SAMPLES = (500, 4000)
 
 
 class BoostMonitor(Monitor[BoostSpec]):
-    estimates = ("resistance", "rise")
+    estimates = tuple(MAIN_ESTIMATES["boost"])
     review_every = 100
 
     def __init__(self, spec: BoostSpec) -> None:
@@ -157,7 +158,7 @@ class BoostMonitor(Monitor[BoostSpec]):
         return dict(zip(("time_left", "time_left_earliest", "time_left_latest"), left, strict=True))
 
     def units(self) -> dict[str, str]:
-        return {"resistance": "Ω", "rise": ""} | dict.fromkeys(self.status(), "s")
+        return MAIN_ESTIMATES["boost"] | dict.fromkeys(self.status(), "s")
 
     def _cannot_judge(self) -> str | None:
         if not self._own["tracking"]:

@@ -14,6 +14,7 @@ from buswarden.monitors.buck.model import CURRENT, VOLTAGE, BuckCircuit
 from buswarden.monitors.buck.signals import DRIVE, INPUT, NO_SENSOR, OFF_TIME, SIGNAL, frozen
 from buswarden.monitors.buck.stand_in import LEAST_SHARE, SUSPECT
 from buswarden.monitors.buck.verdict import MEMORY, run
+from buswarden.monitors.estimates import MAIN_ESTIMATES
 from buswarden.topology.monitors import BuckSpec
 
 _VERDICT_TIME = 1e-3
@@ -23,11 +24,11 @@ _LEAST_SIGMA = 1e-3
 
 
 class BuckMonitor(Monitor[BuckSpec]):
-    estimates = ("VOUT", "IOUT", "load", "resistance")
+    estimates = tuple(MAIN_ESTIMATES["buck"])
     review_every = 500
 
     def units(self) -> dict[str, str]:
-        return {"VOUT": "V", "IOUT": "A", "load": "Ω", "resistance": "Ω"}
+        return MAIN_ESTIMATES["buck"]
 
     def _start(self, noise: Mapping[str, float]) -> None:
         spec = self.spec

@@ -10,6 +10,7 @@ from buswarden.filters.covariance import Array
 from buswarden.messages.events import FaultKind
 from buswarden.monitors.base import Monitor, MonitorFinding
 from buswarden.monitors.dc_link.filter import FILTER, LinkCircuit, run, smooth
+from buswarden.monitors.estimates import MAIN_ESTIMATES
 from buswarden.topology.monitors import DcLinkSpec, ProcessNoise
 
 _KALMAN_WEIGHT = 8.0**2 / (5.2**2 + 8.0**2)
@@ -29,7 +30,7 @@ def default_process_noise(spec: DcLinkSpec, voltage_noise: float, input_noise: f
 
 
 class DcLinkMonitor(Monitor[DcLinkSpec]):
-    estimates = ("current", "voltage", "loss")
+    estimates = tuple(MAIN_ESTIMATES["dc_link"])
 
     def __init__(self, spec: DcLinkSpec) -> None:
         super().__init__(spec)
@@ -126,7 +127,7 @@ class DcLinkMonitor(Monitor[DcLinkSpec]):
         )
 
     def units(self) -> dict[str, str]:
-        return {"current": "A", "voltage": "V", "loss": "W"}
+        return MAIN_ESTIMATES["dc_link"]
 
     def _cannot_judge(self) -> str | None:
         if len(self._windows) < _WINDOWS:

@@ -8,6 +8,7 @@ import numpy as np
 from buswarden.filters.covariance import Array
 from buswarden.messages.events import FaultKind
 from buswarden.monitors.base import MonitorFinding, too
+from buswarden.monitors.estimates import MAIN_ESTIMATES
 from buswarden.monitors.pump.model import BIAS, DRIFT, RATE, SCALE
 
 LEAST = 0.02
@@ -17,7 +18,7 @@ _LEAST_SLOPE = 0.001
 _SIGMAS, _NOISY = 5.0, 3.0
 _SEPARATE = 0.005
 """The sigma of the scale below which it is known apart from the offset."""
-UNITS = {"IALPHA": "A", "IBETA": "A", "SPEED": "rad/s", "FLOW": "m³/s", "PRESSURE": "Pa"}
+UNITS = {"IALPHA": "A", "IBETA": "A"} | MAIN_ESTIMATES["pump"]
 INSEPARABLE = "the signal has not varied enough to separate scale from offset"
 
 
