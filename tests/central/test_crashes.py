@@ -27,6 +27,8 @@ def test_no_event_is_lost_or_repeated_across_kills(central, feed, client):
     def flap():
         while not done.wait(0.005):
             feed.biases["L2.IN.V"] = 3 * (feed.time // 20 % 2)
+            # A day passes between spells, or they would be one intermittent fault with few events.
+            feed.time += 86400 * (feed.time % 40 == 17)
             feed.send(1)
 
     def verdicts():
@@ -110,7 +112,8 @@ def test_faults_of_an_earlier_topology_are_closed_with_a_reason(central, feed):
     text = central.topology.read_text()
     central.topology.write_text(text.replace('"L3"', '"L4"').replace('"L1"', '"L0"'))
     central.start().reach(feed.send(1, ["BAT", "L2"]))
-    assert "restarted" in central.events(fault=fault["id"], event="cleared")[0]["note"]
+    [cleared] = central.events(fault=fault["id"], event="cleared")
+    assert "no longer in the topology" in cleared["note"]
     assert "BUS.L1.VIN" in central.http.get(f"/api/v1/faults/{fault['id']}/recording.csv").text
 
 

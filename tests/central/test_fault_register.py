@@ -9,6 +9,8 @@ from support.events import fault
 ADA, SHELF = Remark(by="operator 1"), ShelveRemark(by="operator 1", seconds=600)
 BIAS = {"kind": "sensor_bias", "size": -3.0, "severity": "warning"}
 LOSSY = {"kind": "converter_efficiency", "size": 0.9, "severity": "warning"}
+CELL = {"kind": "cell_resistance", "size": 0.002, "severity": "warning"}
+OFFLINE = {"kind": "battery_offline", "size": 0.1}
 LIMIT = {"kind": "limit", "size": 1.0, "severity": "warning"}
 
 
@@ -20,7 +22,7 @@ class Register(FaultRegister):
         return self.record({"seq": 0, "time": time, "event": name, "fault": fault(**fields), **extras}, 0.0)
 
     def act(self, action, remark=ADA, time=5.0):
-        return self.enter(self.draft(action, "f-1", remark, time, 0.0))
+        return [self.enter(event) for event in self.draft(action, "f-1", remark, time, 0.0)][-1]
 
 
 @pytest.mark.parametrize("action", [("acknowledged", ADA), ("shelved", SHELF)])
@@ -36,6 +38,8 @@ class Register(FaultRegister):
         (BIAS | {"severity": "critical"}, [{}, BIAS, {}], None),
         (BIAS | {"severity": "critical"}, [{}, {"size": 9.0}], "much worse"),
         (LOSSY, [LOSSY | {"size": 0.75}], "much worse"),
+        (CELL, [CELL | {"size": 0.005}], "much worse"),
+        (OFFLINE, [OFFLINE | {"size": 3.0}], None),
         (LIMIT, [LIMIT | {"size": 9.0}], None),
     ],
 )

@@ -104,6 +104,6 @@ def test_a_repair_that_diagnosis_could_not_test_is_never_called_confirmed(broker
         assert (event["untested"], event["fault"]["repair"]["outcome"]) == (True, "untested")
         assert "operator's word" in event["note"]
         assert http.get(f"/api/v1/faults/{fault['id']}").json() == event["fault"]
-        assert http.get("/api/v1/history.csv").text.endswith('"untested"\r\n')
+        assert http.get("/api/v1/history.csv").text.count('"untested"') == 1
 
     with_central(broker, scenario)

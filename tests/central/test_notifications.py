@@ -3,6 +3,7 @@
 import itertools
 import json
 import logging
+import os
 import sys
 import threading
 from contextlib import closing
@@ -16,10 +17,12 @@ from buswarden.central.notifications import notifier
 from buswarden.central.notifications.notices import NoticeWriter
 from buswarden.central.notifications.notifier import Notifier
 from buswarden.errors import InputError
+from support.bench import saved
 from support.broker import wait_until
 from support.central import Central
 from support.events import site_event
-from support.rig import raise_fault, rig_topology
+from support.rig import raise_fault, rig_rows, rig_topology, write_rows
+from support.system import run_buswarden
 
 SECRET, SEQ = "hunter2-token", itertools.count(1)
 
@@ -158,6 +161,35 @@ def test_only_news_of_the_least_severity_is_told():
     ]
     notices = map(NoticeWriter("critical").notice, (each for each, _ in story))
     assert [notice and notice.level for notice in notices] == [level for _, level in story]
+
+
+def test_a_fault_is_told_again_each_time_that_it_is_twice_as_bad():
+    writer, fault = NoticeWriter("warning"), {"kind": "line_resistance", "severity": "warning", "heat": 12.0}
+    story = [("vetted", 1.0), *(("revised", ohms) for ohms in (1.5, 2.1, 3.0, 1.0, 4.1, 4.3))]
+    notices = [writer.notice(site_event(1, name, size=ohms, **fault)) for name, ohms in story]
+    said = [notice and notice.headline.partition(":")[0] for notice in notices]
+    assert said == ["Found", None, "Worse", None, None, None, "Worse"]
+    assert "12 W of heat" in notices[2].line
+
+
+def test_a_replay_notifies_once_and_keeps_what_failed_for_the_next(tmp_path, hook):
+    topology, story = saved(rig_topology(), tmp_path), [(30, {}), (20, {"L2.IN.V": 3}), (40, {})]
+    settings = os.environ | {"BUSWARDEN_NOTIFY": hook.url("flaky"), "no_proxy": "127.0.0.1"}
+
+    def replay(name, rows, *flags):
+        path = write_rows(tmp_path / name, rows)
+        result = run_buswarden("replay", topology, path, *flags, env=settings)
+        assert result.returncode == 0 and SECRET not in result.stderr
+        return result.stderr
+
+    rows, folder = rig_rows(story), ("--data", tmp_path / "data")
+    assert "a notification was not delivered" in replay("1.csv", rows[:50], *folder)
+    hook.release.set()
+    for name, part in (("1.csv", rows[:50]), ("2.csv", rows[50:]), ("2.csv", rows[50:])):
+        replay(name, part, *folder)
+    assert [each["title"].split()[1] for each in hook.taken] == ["Found:", "Cleared:"]
+    replay("all.csv", rows)
+    assert hook.taken[2]["message"].splitlines() == [each["message"] for each in hook.taken[:2]]
 
 
 @pytest.mark.parametrize("url", [SECRET, f"nothing://{SECRET}", "json://", f"http://127.0.0.1/{SECRET}"])

@@ -13,10 +13,6 @@ from support.rig import rig_topology
 STEPS, SEED = (
     int(os.environ.get(f"BUSWARDEN_TEST_{name}", usual)) for name, usual in (("STEPS", 30), ("SEED", 1))
 )
-# Whether diagnosis keeps the other faults when an edit renames a faulty channel.
-EDITS_FAULTY_PARTS = False
-# Whether it keeps `vetted_at` from falling before `detected_at` when the clock steps back.
-VETS_IN_ORDER = False
 UNTOUCHED, EDITED = ("BUS.L1.VIN", "L2.IN.V"), "L3.IN.V"
 
 
@@ -64,8 +60,7 @@ class Shift:
             topology = rig_topology()
             load = next(unit for unit in topology["units"] if unit["id"] == "L3")
             load["power"] *= self.rng.uniform(0.9, 1.1)
-            if EDITS_FAULTY_PARTS or not self.standing([self.name]):
-                self.name = f"volts{self.rng.randrange(10**6)}"
+            self.name = f"volts{self.rng.randrange(10**6)}"
             load["ports"]["IN"]["sensors"] = {"V": self.name, "I": "L3.IN.I"}
             self.central.topology.write_text(json.dumps(topology))
 
@@ -105,7 +100,8 @@ def test_no_id_acknowledgement_time_or_untouched_fault_goes_wrong(central, feed)
     assert signed == shift.acknowledgements != []
     for story in stories.values():
         vetted = [event["fault"] for event in story if event["event"] == "vetted"]
-        assert [fault["occurrences"] for fault in vetted] == list(range(1, len(vetted) + 1))
+        # Spells that were too short to vet count too, so the count may skip.
+        assert all(one["occurrences"] < other["occurrences"] for one, other in pairwise(vetted))
         assert len({fault["unit"] for fault in vetted}) <= 1
         assert all(one["time"] <= other["time"] for one, other in pairwise(story))
         signature = None
@@ -118,4 +114,4 @@ def test_no_id_acknowledgement_time_or_untouched_fault_goes_wrong(central, feed)
             assert (fault["acknowledged"], fault["acknowledgement"]) == (bool(signature), signature)
             first, last = fault["detected_at"], fault["cleared_at"] or event["time"]
             assert first <= last and (fault["vetted_at"] or first) <= last
-            assert first <= (fault["vetted_at"] or first) or not VETS_IN_ORDER
+            assert first <= (fault["vetted_at"] or first)

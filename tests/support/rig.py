@@ -1,5 +1,6 @@
 """A battery, a bus and three loads, whose telemetry follows from Ohm's law."""
 
+import csv
 import random
 
 _LINE = 0.02
@@ -47,6 +48,24 @@ def rig_values(time, biases=None):
     for port in ("IN", *_LOADS):
         units["BUS"] |= {f"BUS.{port}.STATE": 1, f"BUS.{port}.TRIP": 0}
     return units
+
+
+def rig_rows(story, time=0):
+    """A row a second after `time`. The story is pairs of a number of rows and their biases."""
+    biases = [each for count, each in story for _ in range(count)]
+    return [
+        {"time": now}
+        | {name: value for unit in rig_values(now, each).values() for name, value in unit.items()}
+        for now, each in enumerate(biases, time + 1)
+    ]
+
+
+def write_rows(path, rows):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
 
 
 class RigFeed:

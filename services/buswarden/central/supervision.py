@@ -100,6 +100,8 @@ class Supervision:
         self._moments = ChoreTimer(0.0, 0.1)
         self._retention = Retention(journal, options.event_days) if options.event_days else None
         self._eventful = self._lull = False
+        self._baseline_saved_at, self._saved_for_fault = 0, False
+        """What `frames` was then, and whether a fault was the cause."""
         self._interrupted_at = -math.inf
         self._store()
 
@@ -200,8 +202,13 @@ class Supervision:
         size = self.diagnostician.baseline_size
         routine = max(_BASELINE_ROUTINE, size / _BASELINE_BYTES_A_SECOND)
         self._baseline.interval = routine if size and not self._database.write_trouble else _BASELINE_SOON
-        due = self._baseline.due(urgent=False, lull=self._lull)
+        due = self._baseline.due(urgent=self._fault_wants_baseline, lull=self._lull)
         return due or self._file_replaced or self._held_events_sent
+
+    @property
+    def _fault_wants_baseline(self) -> bool:
+        """Once between routine saves, so that a run of events does not write all experience each time."""
+        return self.faulty_until > self._baseline_saved_at and not self._saved_for_fault
 
     @property
     def _retention_due(self) -> bool:
@@ -254,6 +261,7 @@ class Supervision:
             self.diagnostician.save_baseline(last=last)
             if needed or self.diagnostician.baseline_size:
                 self._store()
+        self._baseline_saved_at, self._saved_for_fault = self.frames, self._fault_wants_baseline
 
     def _report_alarms(self, next_tick: float) -> None:
         for unit, alarms in self.intake.alarms.release(next_tick):
@@ -276,6 +284,7 @@ class Supervision:
         )
         self.trends.append(frame.time, frame.samples, found.estimates, diagnostician.engine.topology)
         for event in found.events:
+            event["time"] = min(event["time"], frame.time)  # The register says so if the clock went back.
             outgoing.events.append(recorded := self.register.record(event, time.time()))
             if recorded["fault"]["vetted_at"] is not None:
                 self.fault_recorder.mark(recorded["fault"]["id"])

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +16,20 @@ from buswarden.recordings.order import LATE_TICKS, TimedRow
 from buswarden.recordings.request import ReadOptions
 from buswarden.suggestions import counted, listed
 
-_MOST_FILES = 4096
+_MOST_FILES, _TELLING_FRAMES = 4096, 3
+
+
+class RowHabits(BaseModel):
+    """What the rows so far have shown of how frames are made up."""
+
+    frames: int = 0
+    """Counted only up to the few that it takes to show anything."""
+    split: bool = False
+    """A frame's channels may come in separate rows."""
+    resampled: bool = False
+    """A channel may come twice in a frame."""
+    late: bool = False
+    channels: list[str] = []
 
 
 class Bookmark(BaseModel):
@@ -28,10 +42,9 @@ class Bookmark(BaseModel):
     """The time of the latest that was given out."""
     last_row: float | None = None
     """The time of the newest."""
-    open_ticks: int = 0
-    """How many of the newest ticks may yet get rows, to judge by the rows so far."""
+    habits: RowHabits = RowHabits()
     waiting: list[tuple[float, dict[str, float]]] = []
-    """The frames of those ticks."""
+    """The frames that may yet get rows."""
     repeated_hours: list[float] = []
     files: list[str] = []
     """Digests of the latest that were read."""
@@ -66,34 +79,44 @@ class Continuation:
         self._bookmark.files = list(known)[-_MOST_FILES:]
         return [path for path, _ in unread]
 
-    def rows(self, rows: Iterable[TimedRow], *, split_frames: bool) -> Iterator[TimedRow]:
-        """`split_frames` says that rows of one time may have been joined before they came here."""
-        mark, period = self._bookmark, self._period
+    def rows(self, rows: Iterable[TimedRow], *, split: bool) -> Iterator[TimedRow]:
+        """`split` says that rows of one time may have been joined before they came here."""
+        mark, habits = self._bookmark, self._bookmark.habits.model_copy()
         held = deque(self._row(*frame) for frame in mark.waiting)
-        closed = -math.inf if mark.last_frame is None else tick_of(mark.last_frame, period)
-        newest = held[-1].tick if held else closed
-        open_ticks, last_row, restarted = max(mark.open_ticks, int(split_frames)), -math.inf, False
-        ticks = len(held)
+        closed = -math.inf if mark.last_frame is None else tick_of(mark.last_frame, self._period)
+        before = -math.inf if mark.last_row is None else mark.last_row
+        newest, last_row, heard = (
+            held[-1].tick if held else closed,
+            -math.inf,
+            np.isin(self._names, habits.channels),
+        )
+        in_newest = ~np.isnan(held[-1].values) if held else np.zeros_like(heard)
         for row in rows:
             if row.restarts and last_row > -math.inf:
                 yield from _released(held, math.inf)
-                closed, newest, last_row, restarted = -math.inf, -math.inf, -math.inf, True
+                closed = before = newest = last_row = -math.inf
             elif row.tick <= closed:
                 self._skipped_rows += 1
                 continue
-            ticks += row.tick > newest
-            if row.tick <= newest:
-                open_ticks = max(open_ticks, 1 if row.tick == newest else LATE_TICKS + 1)
-            newest, last_row = max(newest, row.tick), max(last_row, row.time)
+            heard |= (sampled := ~np.isnan(row.values))
+            if row.tick > newest:
+                newest, in_newest, habits.frames = row.tick, sampled, min(habits.frames + 1, _TELLING_FRAMES)
+            elif row.tick == newest:
+                is_overlap = self._skipped_rows and row.time <= before
+                habits.resampled |= bool((in_newest & sampled).any()) and not is_overlap
+                in_newest, habits.split = in_newest | sampled, True
+            else:
+                habits.late = True
+            last_row = max(last_row, row.time)
             held.append(row)
             yield from _released(held, newest - LATE_TICKS - 1)
-        before = -math.inf if restarted or mark.last_row is None else mark.last_row
         if last_row == -math.inf or (self._skipped_rows and last_row < before):
             return  # An older file must not overwrite the samples that wait.
-        mark.open_ticks, mark.last_row = open_ticks, max(last_row, before)
-        # One frame alone cannot show of how many rows a frame is made.
-        is_first = closed == -math.inf and ticks == 1
-        yield from self._hold_back(held, newest - max(open_ticks, is_first))
+        habits.split, habits.channels = habits.split or split, list(compress(self._names, heard))
+        mark.habits, mark.last_row = habits, max(last_row, before)
+        lacks_channels = habits.split and bool((heard & ~in_newest).any())
+        is_open = lacks_channels or habits.resampled or habits.frames < _TELLING_FRAMES
+        yield from self._hold_back(held, newest - (LATE_TICKS + 1 if habits.late else is_open))
 
     def _hold_back(self, held: Iterable[TimedRow], after: float) -> Iterator[TimedRow]:
         frames: dict[float, dict[str, float]] = {}

@@ -93,8 +93,8 @@ class Recording:
             )
         rows: Iterator[TimedRow] = chain(first, self._rows)
         if self._continuation:
-            split_frames = any(file.table and file.table.names_in_rows for file in self._files)
-            rows = self._continuation.rows(rows, split_frames=split_frames)
+            split = any(file.table and file.table.names_in_rows for file in self._files)
+            rows = self._continuation.rows(rows, split=split)
         for _, tick, values, restarts in rows:
             if restarts:
                 yield from self._close(pending, math.inf)
