@@ -141,7 +141,7 @@ class Neighbourhood:
         )
         level = np.nan_to_num(scan.history.level[self._slots[:, None], rows])
         is_sensor, none = rows < scan.rows.sensor_count, np.zeros(len(rows))
-        # A wrong gain's error follows both the reading and the truth. The larger may be nothing but that error.
+        # A wrong gain's error follows both reading and truth. The larger may be nothing but that error.
         truth = level - alone * is_sensor
         truth = np.where((truth**2).sum(axis=0) < (level**2).sum(axis=0), truth, level)
         # It began before it showed.
