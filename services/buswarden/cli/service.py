@@ -49,6 +49,10 @@ EventDaysOption = Annotated[
         help="Remove a closed and acknowledged fault this many days after its last event. By default, never.",
     ),
 ]
+LiveZoneOption = Annotated[
+    str | None,
+    typer.Option(envvar="BUSWARDEN_ZONE", help="The zone of dates that name none, such as Europe/Berlin."),
+]
 NotifySeverityOption = Annotated[
     str,
     typer.Option(

@@ -18,6 +18,7 @@ from buswarden.cli.service import (
     BrokerOption,
     EventDaysOption,
     HostOption,
+    LiveZoneOption,
     NotifySeverityOption,
     ProtectReadsOption,
     TelemetryMbOption,
@@ -47,12 +48,7 @@ def command(
         int, typer.Option(envvar="BUSWARDEN_BACKLOG_MB", min=1, help="Telemetry that may wait for diagnosis.")
     ] = 64,
     notify_severity: NotifySeverityOption = "warning",
-    zone: Annotated[
-        str | None,
-        typer.Option(
-            envvar="BUSWARDEN_ZONE", help="The zone of dates that name none, such as Europe/Berlin."
-        ),
-    ] = None,
+    zone: LiveZoneOption = None,
 ) -> None:
     """Diagnose live telemetry; serve the faults over MQTT and REST. Writes need BUSWARDEN_TOKEN."""
     from buswarden.central.service import CentralOptions, serve

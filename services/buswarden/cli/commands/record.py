@@ -7,7 +7,14 @@ import typer
 
 from buswarden.cli.arguments import TopologyArgument, positive
 from buswarden.cli.printing import remark, say
-from buswarden.cli.service import DEFAULT_BROKER, BrokerOption, broker_settings, run_service, start_logging
+from buswarden.cli.service import (
+    DEFAULT_BROKER,
+    BrokerOption,
+    LiveZoneOption,
+    broker_settings,
+    run_service,
+    start_logging,
+)
 from buswarden.errors import InputError
 from buswarden.suggestions import counted, some
 from buswarden.topology import Topology
@@ -20,6 +27,7 @@ def command(
     duration: Annotated[
         float | None, typer.Option(callback=positive, help="Seconds of data to save; else until Ctrl-C.")
     ] = None,
+    zone: LiveZoneOption = None,
 ) -> None:
     """Save live telemetry as a recording."""
     from buswarden.central.recorder import TelemetryRecorder
@@ -29,7 +37,7 @@ def command(
     system, settings = Topology.load(topology), broker_settings(broker)
     if recording.is_file() and recording.stat().st_size and _holds_data(recording):
         raise InputError(f"{recording} exists; choose another name, or remove it first")
-    recorder = TelemetryRecorder(system, duration)
+    recorder = TelemetryRecorder(system, duration, zone)
     with write_recording(recording, recording_columns(system)) as writer:
         try:
             run_service(
