@@ -95,7 +95,7 @@ def test_entries_that_no_longer_fit_are_left_out_with_a_warning(tmp_path):
     ("document", "told"),
     [
         (FILE | {"system": "other"}, 'of "other", not of "feeder"'),
-        (FILE | {"version": 2}, "upgrade"),
+        (FILE | {"version": 3}, "upgrade"),
         (feeder_document(), "not a calibration"),
         ([], "not a calibration"),
         (FILE | {"sensors": {"BAT.OUT.V": {"use": {"noise": -1}}}}, "BAT.OUT.V > use > noise"),

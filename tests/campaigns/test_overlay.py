@@ -101,7 +101,11 @@ def test_counting():
         (False, [], 3),
         (False, [], 2),
     ]
-    assert list(tally(outcomes)) == [["zero", "2", "4", "1", "3", "2", "1"]]
+    unseen = judge(OverlayCase("zero", ("A", "B")), 10, both[:1], set(), unchecked={"B"})
+    assert list(tally([*outcomes, unseen])) == [
+        ["zero", "2", "4", "1", "3", "2", "1"],
+        ["unchecked", "2", "1", "0", "0", "0", "0"],
+    ]
 
 
 def test_the_command(tmp_path):

@@ -1,7 +1,7 @@
 """Scoring diagnosis on a user's own hardware, by laying sensor faults over a healthy recording."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import combinations, groupby, zip_longest
 from typing import NamedTuple, TypedDict
 from zlib import crc32
@@ -45,6 +45,8 @@ class OverlayOutcome(TypedDict):
     """Each as it was at its surest."""
     diagnose: float | None
     """Seconds until the last of them was named."""
+    unchecked: list[str]
+    """The sensors that no other reading checked, whose faults mostly cannot be seen."""
 
 
 class StartingPoint:
@@ -58,6 +60,7 @@ class StartingPoint:
             event["fault"] for spell, _ in vettings(self._diagnose(self._samples)) for event in spell
         ]
         self.there_anyway = {identity(it["kind"], it["location"]) for it in (*engine.faults(), *untouched)}
+        self.unchecked = frozenset(engine.state()["unchecked"])
 
     def live_sensors(self) -> list[str]:
         return [
@@ -135,7 +138,11 @@ def some_of(cases: Sequence[OverlayCase], count: int) -> list[OverlayCase]:
 
 
 def judge(
-    case: OverlayCase, at: float, events: Sequence[Event], there_anyway: set[tuple[str, str]]
+    case: OverlayCase,
+    at: float,
+    events: Sequence[Event],
+    there_anyway: set[tuple[str, str]],
+    unchecked: Container[str] = (),
 ) -> OverlayOutcome:
     truths = [TrueFault(case.kind, "sensor_bias", name, None, at) for name in case.sensors]
     found = [first_right(events, truth) for truth in truths]
@@ -162,6 +169,7 @@ def judge(
         "missed": missed,
         "wrong": wrong,
         "diagnose": None if missed else round(max(event["time"] for event in found if event) - at, 6),
+        "unchecked": [name for name in case.sensors if name in unchecked],
     }
 
 
@@ -175,6 +183,9 @@ def tally(outcomes: Sequence[OverlayOutcome]) -> Iterator[list[str]]:
         return [kind, *map(str, (count, len(group), right, named, len(sure), sum(sure)))]
 
     for count in sorted({len(it["sensors"]) for it in outcomes}):
-        alike = sorted((it for it in outcomes if len(it["sensors"]) == count), key=lambda it: it["kind"])
+        cases = [it for it in outcomes if len(it["sensors"]) == count]
+        alike = sorted((it for it in cases if not it["unchecked"]), key=lambda it: it["kind"])
         lines = [line(kind, count, list(group)) for kind, group in groupby(alike, lambda it: it["kind"])]
         yield from [*lines, line("all", count, alike)] if len(lines) > 1 else lines
+        if apart := [it for it in cases if it["unchecked"]]:
+            yield line("unchecked", count, apart)

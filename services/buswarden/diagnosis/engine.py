@@ -1,5 +1,6 @@
 """One frame through every stage, in the order that lets one cause be one fault."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from math import isfinite
 from typing import Any
@@ -78,6 +79,11 @@ class Engine:
         self._alarmed = False
         self.scan: Scan | None = None
         """The latest."""
+        if topology.experience:
+            try:
+                self._start_from(topology.experience)
+            except (KeyError, TypeError, ValueError, zlib.error):
+                raise InputError("the calibration's `experience` is damaged; calibrate again") from None
 
     def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
         return self.step_array(time, *self.acquisition.scaling.arrays(values))
@@ -334,6 +340,16 @@ class Engine:
             fault_id: (excess, priors.OUTLIER_SIGMAS) for fault_id, excess in excesses if excess is not None
         }
 
+    def experience(self) -> dict[str, str]:
+        """What a calibration keeps, and a topology that it is applied to starts from."""
+        return self._scanner.experience.save(self.acquisition.memory()) | {"slow": self._slow.states.save()}
+
+    def _start_from(self, experience: Mapping[str, str]) -> None:
+        self._scanner.experience.load(experience, self.acquisition.memory())
+        self.acquisition.resume()
+        if "slow" in experience:
+            self._slow.states.load(experience["slow"])
+
     def snapshot(self, *, baseline: bool = True) -> dict[str, Any]:
         saved = {
             "version": saved_state.VERSION,
@@ -353,8 +369,7 @@ class Engine:
         """On a fresh engine. Active faults come back with their ids and are not announced."""
         snapshot = saved_state.upgraded(snapshot, self.network.rows)
         if snapshot.get("experience"):
-            self._scanner.experience.load(snapshot["experience"], self.acquisition.memory())
-            self.acquisition.resume()
+            self._start_from(snapshot["experience"])
             self._wear.load(snapshot["wear"], {*self.topology.unit_by_id, *self.network.circuit.line_named})
         if snapshot.get("slow"):
             self._slow.states.load(snapshot["slow"])

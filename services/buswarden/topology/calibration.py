@@ -17,7 +17,7 @@ from buswarden.topology.json_file import RepeatedKeys, read_json
 from buswarden.topology.parts import Load, Port, Unit
 from buswarden.topology.system import AnySystem
 
-VERSION = 1
+VERSION = 2
 _MOST_SHOWN = 10
 HABITS = ("period", "delay", "lag", "hold", "report_step", "range", "magnitude", "one_way", "derived")
 _UNMETERED = "UNMETERED"
@@ -112,7 +112,7 @@ class Entry(FilePart, Generic[Settings]):
 class Calibration(FilePart):
     """What healthy data said of one system's sensors, lines, converters and loads."""
 
-    version: Literal[1]
+    version: Literal[1, 2]
     system: Name
     """The topology's `name`."""
     frames: int = Field(default=0, ge=0)
@@ -129,6 +129,8 @@ class Calibration(FilePart):
     """By the load's name, else its unit or port."""
     unmetered: dict[str, Entry[LoadSettings]] = Field(default_factory=dict)
     """By bus bar: a load that the topology leaves out."""
+    experience: dict[str, str] | None = None
+    """Since version 2: all that diagnosis had learnt by the end, in the form of a saved state."""
 
     def text(self) -> str:
         return self.model_dump_json(indent=1, exclude_none=True) + "\n"
@@ -198,7 +200,10 @@ def apply(topology: AnySystem, calibration: Calibration) -> Calibrated[AnySystem
     )
     units = tuple(_unit(unit, changes) for unit in topology.units)
     connections = tuple(c.model_copy(update=lines.get(c.name)) for c in topology.connections)
-    return Calibrated(topology.rebuilt(units=units, connections=connections, calibrated=True), warnings)
+    calibrated = topology.rebuilt(
+        calibration.experience, units=units, connections=connections, calibrated=True
+    )
+    return Calibrated(calibrated, warnings)
 
 
 Changes = dict[str, dict[str, Any]]

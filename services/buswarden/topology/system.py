@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Literal, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from buswarden.topology.base import FilePart, Name, NonNegative, Positive, Voltage
 from buswarden.topology.channels import Channel, unit_channels
@@ -33,6 +33,12 @@ class System(FilePart):
     """Its figures are known to fit the hardware, so a disagreement from the start is a fault."""
     inputs: tuple[Input, ...] = ()
     """Devices with topics of their own."""
+    _experience: dict[str, str] | None = PrivateAttr(default=None)
+
+    @property
+    def experience(self) -> dict[str, str] | None:
+        """What diagnosis had learnt by the end of the recordings that calibrated it."""
+        return self._experience
 
     @cached_property
     def unit_by_id(self) -> dict[str, Unit]:
@@ -64,9 +70,11 @@ class System(FilePart):
         """By name, of the channels that diagnosis does not take as they are."""
         return {channel.name: channel.factor for channel in self.channels if channel.factor != 1}
 
-    def rebuilt(self, **changes: object) -> Self:
+    def rebuilt(self, experience: dict[str, str] | None = None, **changes: object) -> Self:
         """Not `model_copy`, which would bring along the cached tables of the old units."""
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        new = type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        new._experience = experience or self._experience
+        return new
 
 
 AnySystem = TypeVar("AnySystem", bound=System)

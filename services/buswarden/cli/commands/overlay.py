@@ -89,7 +89,7 @@ def command(
         with progress_bar("Laying faults") as show_progress:
             for done, case in enumerate(picked, 1):
                 heard = onset.events(case)
-                outcomes.append(judge(case, onset.time, heard, onset.there_anyway))
+                outcomes.append(judge(case, onset.time, heard, onset.there_anyway, onset.unchecked))
                 if events:
                     say_heading(_title(outcomes[-1]))
                     printer = EventPrinter()
@@ -122,7 +122,10 @@ def _print_outcomes(outcomes: list[OverlayOutcome]) -> None:
     say_columns(TALLY_HEAD, tally(outcomes), text_columns=1)
     lines = []
     for outcome in outcomes:
-        missed = [f"missed {name}" for name in outcome["missed"]]
+        missed = [
+            f"missed {name}" + ", which nothing checks" * (name in outcome["unchecked"])
+            for name in outcome["missed"]
+        ]
         wrong = [f"said {it['kind']} at {it['location']} ({it['confidence']:.0%})" for it in outcome["wrong"]]
         if not outcome["right"]:
             lines.append(f"{_title(outcome)}: {'; '.join(missed + wrong)}")

@@ -20,7 +20,7 @@ from buswarden.network.network import Network
 from buswarden.network.wiring import Contact, LineDrop
 from buswarden.suggestions import counted, quote, some
 from buswarden.topology import Topology
-from buswarden.topology.calibration import Calibration, Measured, apply
+from buswarden.topology.calibration import VERSION, Calibration, Measured, apply
 
 FEWEST_FRAMES = 40
 # Beyond these a sensor is broken or wrongly described, and no calibration should hide that.
@@ -73,9 +73,9 @@ class Calibrator:
         parts |= {"converters": ratings.converters(), "loads": ratings.loads()}
         parts["unmetered"] = {draw.unit: draw.entry() for draw in draws}
         entries = [each for part in parts.values() for each in part.values()]
-        if not (habits or any(figure.fixed for each in entries for figure in each["measured"].values())):
-            raise InputError("nothing can be calibrated: no steady reading can be checked against another")
         warnings = [*(draw.warning() for draw in draws), *ratings.warnings, *self._disagreements(errors)]
+        if not any(figure.fixed for each in entries for figure in each["measured"].values()):
+            warnings.append("no steady reading can be checked against another, so no sensor is corrected")
         if noisy := [
             c.name for c in self._channels if figures[c.name][1].get("noise", 0) > _NOTABLY_NOISIER * c.noise
         ]:
@@ -113,7 +113,9 @@ class Calibrator:
         noise, figures = meter.result(), _NoiseFigures()
         for row, channel in enumerate(self._channels):
             on_change = channel.hold or channel.report_step or "hold" in habits.get(channel.name, ())
-            hidden = on_change or channel.measure == "power"
+            # More scatter than its relations show when calm comes from when it was sampled.
+            is_timing = noise.size.value[row] > _NOTABLY_NOISIER * self._listener.most_noise[row]
+            hidden = on_change or is_timing or channel.measure == "power"
             figures[channel.name] = ({}, {}) if hidden else settings.noise_figures(channel, noise, row)
         return figures
 
@@ -121,7 +123,7 @@ class Calibrator:
         return network_of(apply(self._topology, self._calibration(**parts)).topology)
 
     def _calibration(self, **parts: object) -> Calibration:
-        heading = {"version": 1, "system": self._topology.name, "frames": self.frames}
+        heading = {"version": VERSION, "system": self._topology.name, "frames": self.frames}
         return Calibration.model_validate(heading | parts)
 
     def _estimate(self, errors: Errors, kind: int, row: int) -> LearntError:

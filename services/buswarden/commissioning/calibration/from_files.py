@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from buswarden.commissioning.calibration.calibrator import Calibrator
-from buswarden.commissioning.calibration.health import describe, spoils, vetted_faults, with_declared_bounds
+from buswarden.commissioning.calibration.health import describe, faults_found, spoils, with_declared_bounds
 from buswarden.commissioning.calibration.reporting import Frame
 from buswarden.commissioning.calibration.visibility import Smallest, blinded, smallest_faults
+from buswarden.diagnosis.engine import Engine
 from buswarden.errors import InputError
 from buswarden.messages.events import Fault
 from buswarden.recordings.files import refuse_pipes
@@ -30,27 +31,30 @@ def calibrate_from_files(
         calibrator.observe(frames(path, False))
     calibration = calibrator.result()
 
-    def faults_under(candidate: Calibration) -> list[tuple[Path, Fault]]:
-        calibrated = apply(topology, candidate).topology
-        return [(path, fault) for path in paths for fault in vetted_faults(calibrated, frames(path, True))]
+    def diagnosed(system: Topology) -> tuple[dict[str, Fault], dict[str, str] | None]:
+        """Each fault by its description, and the experience that the files give as one life."""
+        found = {}
+        for path in paths:
+            engine = Engine(system)
+            found |= {f"{path}: {describe(it)}": it for it in faults_found(engine, frames(path, True))}
+            system = system.rebuilt(engine.experience())
+        return found, system.experience
 
-    faults = faults_under(calibration)
-    if doubts := [fault for _, fault in faults if spoils(fault, topology)]:
-        # What the declared bounds allow is healthy, however seldom the hardware does it.
-        cautious = with_declared_bounds(calibration, doubts)
-        if cautious is not calibration:
-            left = faults_under(cautious)
-            if not any(spoils(fault, topology) for _, fault in left):
-                calibration, faults = cautious, left
-    found = [(f"{path}: {describe(fault)}", spoils(fault, topology)) for path, fault in faults]
-    if not force and (spoilers := [printable(text) for text, harmful in found if harmful]):
-        advice = "Use --until to stop before the first, or --force if you know that these are no faults."
-        heading = f"the data are not healthy, so nothing was written. {advice}"
-        raise InputError("\n  ".join([heading, *spoilers[:_MOST_SHOWN]]))
+    faults, experience = diagnosed(apply(topology, calibration).topology)
+    if doubts := [fault for fault in faults.values() if spoils(fault, topology)]:
+        # What the topology as written allows is healthy, however seldom the hardware does it.
+        spoilers = [printable(text) for text, it in diagnosed(topology)[0].items() if spoils(it, topology)]
+        if spoilers and not force:
+            advice = "Use --until to stop before the first, or --force if you know that these are no faults."
+            heading = f"the data are not healthy, so nothing was written. {advice}"
+            raise InputError("\n  ".join([heading, *spoilers[:_MOST_SHOWN]]))
+        if not spoilers and (cautious := with_declared_bounds(calibration, doubts)) is not calibration:
+            calibration = cautious
+            faults, experience = diagnosed(apply(topology, cautious).topology)
     smallest = smallest_faults(topology, apply(topology, calibration).topology)
     warnings = (
         *calibration.warnings,
         *blinded(smallest),
-        *(f"a fault was vetted in {text}" for text, _ in found),
+        *(f"a fault was vetted in {text}" for text in faults),
     )
-    return calibration.model_copy(update={"warnings": warnings}), smallest
+    return calibration.model_copy(update={"warnings": warnings, "experience": experience}), smallest

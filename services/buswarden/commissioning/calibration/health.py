@@ -27,7 +27,10 @@ _HARMLESS = (
 
 def vetted_faults(calibrated: Topology, frames: Iterable[Frame]) -> list[Fault]:
     """On the calibrated topology a steady disagreement of model and hardware is gone, and a fault is not."""
-    engine = Engine(calibrated)
+    return faults_found(Engine(calibrated), frames)
+
+
+def faults_found(engine: Engine, frames: Iterable[Frame]) -> list[Fault]:
     faults: dict[str, Fault] = {}
     for frame in frames:
         for event in engine.step_array(*frame):

@@ -8,7 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from buswarden.commissioning.calibration.range_ends import Extremes
+from buswarden.diagnosis import priors
 from buswarden.diagnosis.engine import Engine
+from buswarden.diagnosis.estimation.experience import Sums
+from buswarden.diagnosis.estimation.scan import Scan
+from buswarden.diagnosis.health.expectation import SlowModel
 from buswarden.diagnosis.meters.sampling import Sampled
 from buswarden.network.arrays import Flags, Floats, Ints
 from buswarden.topology import Topology
@@ -39,6 +43,8 @@ class Listener:
         )
         """By channel: the most and the fewest seconds for which it has kept one value."""
         self._extremes, self.frames = Extremes(len(topology.channels)), 0
+        self.most_noise = np.full(sum(it.is_electrical for it in topology.channels), np.nan)
+        """By sensor: all the noise that the model of health has learnt of its quietest relation."""
 
     def hear(self, frames: Iterable[Frame]) -> Iterator[Heard]:
         """One recording. If its start teaches anything, that start is heard again in the light of it."""
@@ -53,6 +59,8 @@ class Listener:
             self._extremes.visits = np.zeros(len(self._rested))
             engine, frames = self._engine(), chain(lesson, frames)
         yield from self._follow(engine, frames)
+        if engine.scan:
+            self.most_noise = np.fmax(self.most_noise, _most_noise(engine.scan))
 
     def habits(self) -> dict[str, dict[str, Any]]:
         """By channel: the fields that say how it reports, beyond those declared."""
@@ -141,3 +149,11 @@ class Listener:
                 and lowest[at] * abs(channel.scale) < -_SIGN_SIGMAS * channel.noise - channel.offset
             ):
                 self._learnt[name]["magnitude"] = False
+
+
+def _most_noise(scan: Scan) -> Floats:
+    sums = Sums(scan.experience, scan.relations, scan.relations.own)
+    model, most = SlowModel(scan, sums), np.full(len(scan.rows), np.nan)
+    learnt = (model.record["samples"] >= priors.HISTORY_SAMPLES)[:, None] & (sums.magnitude > 0)
+    np.fmin.at(most, sums.terms, model.noise[:, None] / np.where(learnt, sums.magnitude, np.nan))
+    return most[: scan.rows.sensor_count]

@@ -136,9 +136,9 @@ class Experience:
         tables = {"relations": self.relations[self.relations["samples"] > 0], "rows": self.rows, **by_sensor}
         return {name: b64encode(zlib.compress(table.tobytes(), 1)).decode() for name, table in tables.items()}
 
-    def load(self, saved: dict[str, str], by_sensor: Mapping[str, np.ndarray]) -> None:
+    def load(self, saved: Mapping[str, str], by_sensor: Mapping[str, np.ndarray]) -> None:
         """Fills those tables in place."""
-        stored = {name: zlib.decompress(b64decode(text)) for name, text in saved.items()}
+        stored = {name: zlib.decompress(b64decode(saved[name])) for name in ("relations", "rows", *by_sensor)}
         self.relations = np.frombuffer(stored["relations"], RELATION).copy()
         self.relations["scan"], self.relations["used"] = -1, 0
         self._slots, self._free = {key: at for at, key in enumerate(self.relations["key"].tolist())}, []

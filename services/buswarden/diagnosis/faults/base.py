@@ -1,6 +1,6 @@
 """What a kind of fault has to say for itself. The defaults suit one that breaks a law by a steady amount."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import ClassVar, NamedTuple, Protocol
@@ -65,7 +65,7 @@ class FaultType:
     critical: ClassVar[bool] = False
     breaks: ClassVar[tuple[type[Law], ...]] = ()
     """The laws in whose rows the filter bank looks for it."""
-    courses: ClassVar[Container[Course]] = (Course.STEP, Course.RAMP, Course.ERRATIC)
+    courses: ClassVar[tuple[Course, ...]] = (Course.STEP, Course.RAMP, Course.ERRATIC)
     follows_voltage: ClassVar[bool] = False
     position: ClassVar[Position | None] = None
     """Where it holds a switch."""

@@ -8,7 +8,7 @@ from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults.base import IDLE, Check, FaultSignature, FaultType
-from buswarden.diagnosis.faults.disturbance import Disturbance
+from buswarden.diagnosis.faults.disturbance import Course, Disturbance
 from buswarden.diagnosis.faults.watch import OpenCircuitWatch, Watch
 from buswarden.diagnosis.findings import (
     Assessment,
@@ -31,6 +31,7 @@ _CHECK, _FULL_SHARE = "protection", 0.85
 
 class BatteryOffline(FaultType):
     kinds, breaks, critical = ("battery_offline",), (Contact, BodyDiode, LineDrop), True
+    courses = (*FaultType.courses, Course.SATURATED)
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         circuit, part = seen.circuit, seen.rows[row]
@@ -41,12 +42,12 @@ class BatteryOffline(FaultType):
             if (hidden if line else protects_itself(port)) and (
                 current := seen.quantity({port.current: 1.0}, row, error)
             ):
-                working = any(
-                    (other := seen.quantity({it.current: 1.0}))
-                    and abs(other.now) > priors.OUTLIER_SIGMAS * other.sigma
-                    for it in _parallel_to(circuit, port)
-                )
+                others = [seen.quantity({it.current: 1.0}) for it in _parallel_to(circuit, port)]
+                working = [it for it in others if it and abs(it.now) > priors.OUTLIER_SIGMAS * it.sigma]
                 weight = current.is_zero + (priors.ZERO_ODDS if working else -priors.COINCIDENCE_ODDS)
+                # Packs in parallel share every change of load.
+                clear = priors.OUTLIER_SIGMAS * current.sigma
+                weight += priors.COINCIDENCE_ODDS * any(abs(it.now - it.before) > clear for it in working)
                 summary = (
                     f"{port.unit.id} passes no current, though it is {figure(abs(error))} V from its bus"
                 )

@@ -29,7 +29,7 @@ from buswarden.network.network import Network
 _CHECK, _PATIENCE = "battery wear", Patience(vet=1, clear=1)
 _RESISTANCE: FaultKind = "battery_resistance"
 _CAPACITY: FaultKind = "battery_capacity"
-_RISEN_RATIO, _RECOVERED_SHARE = 1.6, 0.8
+_RISEN_RATIO, _APART_RATIO, _RECOVERED_SHARE = 1.6, 1.3, 0.8
 """To the resistance when new. Charge and current alone move it by a third."""
 _END_OF_LIFE_SHARE, _KNOWN_SHARE = 0.8, 0.1
 # For each degree colder, a cell's resistance rises and its capacity falls by up to these shares.
@@ -102,6 +102,14 @@ def _worn_ratio(battery: BatteryState) -> float:
     return _RISEN_RATIO * exp(_COLD_RESISTANCE_SHARE * cold)
 
 
+def _ratio_beside_others(battery: BatteryState) -> float:
+    """The same. One in parallel shows what charge and current do, and a thermometer what the cold may."""
+    alone, others = _worn_ratio(battery), battery.neighbours_factors(battery.past.stepped_at)
+    if battery.thermometer is None or not others:
+        return alone
+    return min(alone, _APART_RATIO * max(alone / _RISEN_RATIO, *others))
+
+
 def _least_capacity(battery: BatteryState) -> float:
     cold = 1 - _COLD_CAPACITY_SHARE * _colder(battery, min(battery.past.first_temperature, _RATED_DEGREES))
     new = battery.unit.capacity or battery.past.first_capacity or 0.0
@@ -113,9 +121,10 @@ def _resistance(battery: BatteryState) -> Finding | bool:
     samples, new, now = sorted(battery.steps.levelled), battery.ohms_when_new(), battery.resistance()
     if len(samples) < RECENT_SAMPLES or not (new and now):
         return False
-    limit = new * _worn_ratio(battery)
+    limit = new * _ratio_beside_others(battery)
     if samples[2] < limit or samples[1] < _RECOVERED_SHARE * limit:
-        return samples[-2] < _RECOVERED_SHARE * limit
+        # The cold may raise it, but need not.
+        return samples[-2] < _RECOVERED_SHARE * limit * _RISEN_RATIO / _worn_ratio(battery)
     summary = f"has an internal resistance of {figure(now[0])} Ω, up from {figure(new)} Ω when new"
     return _finding(battery, _RESISTANCE, summary, now[0], limit * battery.past.common)
 

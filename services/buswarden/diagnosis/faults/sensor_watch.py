@@ -68,6 +68,8 @@ class SensorWatch(Watch):
             and abs(median(series.error[-priors.FEWEST_SAMPLES :])) < abs(old.error) / 2
         ):
             series = series[: series.size - int(series.looks_healthy()[::-1].cumprod().sum())]
+        # Nor does the course show in a sample that timing may have put off by as much as the fault.
+        series = series[series.sigma <= max(2 * series.sigma.min(initial=np.inf), abs(old.error) / 4)]
         if series.size < priors.FEWEST_SAMPLES:
             return None
         truth, recent = series.reading - series.error, slice(-priors.RECENT_SAMPLES, None)

@@ -115,5 +115,7 @@ def is_gone(series: Series, predicted: Floats, colour: float) -> bool:
     variance = size / (total + 1e-300) * averaging_penalty(colour, spans) + (priors.SIZE_SHARE * size) ** 2
     odds = ((size - error) ** 2 - np.maximum(np.abs(error) - tolerance, 0.0) ** 2) / (2 * variance + 1e-300)
     would_show = (size > tolerance) & (series.size >= spans)
-    shown_often = (np.abs(predicted) > series.tolerance)[::-1].cumsum()[spans - 1] >= priors.FEWEST_SAMPLES
-    return bool((would_show & shown_often & (error < size) & (odds > priors.CLEARED_ODDS)).any())
+    # One or two odd samples clear nothing, however large the fault would have been in them.
+    absent = (np.abs(predicted) > series.tolerance) & (series.error * predicted < predicted**2 / 2)
+    absent_often = absent[::-1].cumsum()[spans - 1] >= priors.FEWEST_SAMPLES
+    return bool((would_show & absent_often & (error < size) & (odds > priors.CLEARED_ODDS)).any())

@@ -152,6 +152,8 @@ class Neighbourhood:
         frozen = np.array(
             [it < scan.rows.sensor_count and self.disturbance.is_frozen(it) for it in self.suspects]
         )
+        idle = np.abs(level) < priors.SPREAD_SIGMAS * scan.accuracy.near[1, scan.rows.node[rows]]
+        idle &= [bool(scan.rows[it].through) for it in self.suspects]
         courses: dict[Course, tuple[Floats, Floats]] = {
             Course.STEP: (step, none),
             Course.RAMP: (ramp[: len(after), None] * np.ones(len(rows)), none),
@@ -159,7 +161,7 @@ class Neighbourhood:
             Course.PROPORTIONAL: (step * truth, none),
             Course.STANDING: (truth * onset.sudden * (not after.all()), none),
             Course.LOOSE: _erratic(alone * (alone * level > 0), precision, step * level * ~is_sensor, False),
-            Course.SATURATED: _erratic(alone, precision, is_sensor * _at_an_end(level), True),
+            Course.SATURATED: _erratic(alone, precision, np.where(is_sensor, _at_an_end(level), idle), True),
         }
         found, shapes = list[Hypothesis](), list[Floats]()
         to_beat = _fit(step, alone, precision)

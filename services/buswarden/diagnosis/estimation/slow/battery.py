@@ -20,8 +20,8 @@ REGULATED_SECONDS, _CHARGE_SECONDS = 60.0, 20.0
 _USUAL_SAG_SHARE = 0.03
 """Of its voltage, at the current that empties it in an hour. It stands in until the resistance is known."""
 _RELAXATION_SECONDS = 30.0
-_NEARLY_EMPTY_SHARE = 0.15
-"""Below it the resistance of any cell climbs."""
+_NEARLY_EMPTY_SHARE, _NEARLY_FULL_SHARE = 0.15, 0.95
+"""Beyond them, any cell's voltage runs away by itself as it is discharged, or charged."""
 _MEASURED_SHARE = 0.05
 _SAME_WARMTH_SECONDS, _MOST_COMMON_RATIO = 1800.0, 2.5
 
@@ -88,6 +88,16 @@ class BatteryState:
             return learnt
         return min(max(learnt or inf, declared), declared * self._relaxed)
 
+    def neighbours_factors(self, time: float) -> list[float]:
+        """Their resistances at about that time, each over its own when new."""
+        return [
+            median(it.steps.recent[-3:]) / new
+            for it in self.neighbours
+            if it is not self
+            and abs(time - it.past.stepped_at) < _SAME_WARMTH_SECONDS
+            and (new := it.ohms_when_new())
+        ]
+
     def observe(self, now: Sample, temperature: float, gauge: float, *, trusted: bool, smooth: bool) -> bool:
         """Returns whether an estimate has moved. Without trust in its meters, the charge is not followed."""
         last, past, self.latest = self.latest, self.past, now
@@ -113,7 +123,10 @@ class BatteryState:
         meters, change = self.terminals, now.amperes - last.amperes
         if abs(change) < STEP_SIGMAS * sqrt(2) * meters.ammeter.noise:
             return
-        if (charge := self.charge()) and charge[0] + charge[1] < _NEARLY_EMPTY_SHARE:
+        if (charge := self.charge()) and (
+            charge[0] + charge[1] < _NEARLY_EMPTY_SHARE
+            or (charge[0] > _NEARLY_FULL_SHARE and min(last.amperes, now.amperes) < 0)
+        ):
             return
         noise = sqrt(2) * meters.voltmeter.noise
         if (ohms := self.steps.pool(now.volts - last.volts, change, noise, self.ohms)) is not None:
@@ -122,14 +135,7 @@ class BatteryState:
 
     def _common_factor(self, time: float) -> float:
         """With no thermometer, what most batteries of a section do together is put down to temperature."""
-        factors = [
-            median(it.steps.recent[-3:]) / new
-            for it in self.neighbours
-            if it is not self
-            and abs(time - it.past.stepped_at) < _SAME_WARMTH_SECONDS
-            and (new := it.ohms_when_new())
-        ]
-        if self.thermometer is None and len(factors) > 1:
+        if self.thermometer is None and len(factors := self.neighbours_factors(time)) > 1:
             self.past.common = min(max(median(factors), 1 / _MOST_COMMON_RATIO), _MOST_COMMON_RATIO)
         return self.past.common
 
