@@ -118,8 +118,9 @@ def _variances(covariance: Floats) -> Floats:
 
 def _follow_noise(health: Expectation, block: Flags, residual: Floats) -> None:
     """Its size, its colour, and the share of the skew that shows."""
-    # What lasts is no noise.
-    residual = residual - column_medians(residual) * (block.sum(axis=0) > priors.BASELINE_SAMPLES)
+    # Real noise wanders, but an error that lasts and is beyond the tolerance is no noise.
+    middle = column_medians(residual) * (block.sum(axis=0) > priors.BASELINE_SAMPLES)
+    residual = residual - middle * (np.abs(middle) > health.tolerance.max(axis=0))
     record, sizes = health.record, np.abs(residual)
     calm = block & (health.skew_share * health.skew < health.noise)
     rate = calm.sum(axis=0) / (
