@@ -41,6 +41,8 @@ def upgraded(saved: dict[str, Any], rows: Rows) -> dict[str, Any]:
         ledger |= {"accepted": [], "episodes": [], "time": max(times, default=0.0)}
         for record in ledger["records"]:
             record |= {"accepted": False, "told_at": record["fault"]["vetted_at"]}
+            if record["fault"]["kind"] == "sensor_intermittent":
+                record["fault"]["duty"] = 1 / 2  # It was not saved, and its next spell measures it.
             record["key"][0] = source_degraded.CHECK if record["key"][0] == "fellows" else record["key"][0]
     if saved["rows"] != rows.fingerprint and saved.get("system", topology.name) != topology.name:
         raise ValueError("the saved state is of a system with other units, lines or sensors")

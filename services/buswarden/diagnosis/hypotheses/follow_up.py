@@ -102,9 +102,14 @@ class FollowUps:
         self._gone = {
             identity: clock for identity, clock in self._gone.items() if scan.clock - clock < memory
         }
+        # Its going has also shown that the file is right.
+        held = any(
+            it.identity in self._gone and it.kind != mismatch.KIND for it in found.finding.explanations
+        )
         weighed = [
             it._replace(weight=it.weight + priors.RETURN_ODDS * (it.identity in self._gone))
             for it in found.finding.explanations
+            if not (held and it.kind == mismatch.KIND)
         ]
         return found._replace(finding=found.finding._replace(explanations=weighed))
 
