@@ -31,7 +31,7 @@ _CHECK, _FULL_SHARE = "protection", 0.85
 
 class BatteryOffline(FaultType):
     kinds, breaks, critical = ("battery_offline",), (Contact, BodyDiode, LineDrop), True
-    courses = (*FaultType.courses, Course.SATURATED)
+    courses = (*FaultType.courses, Course.STANDING)
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         circuit, part = seen.circuit, seen.rows[row]

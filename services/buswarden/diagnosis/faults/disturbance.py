@@ -81,7 +81,7 @@ class Course(Enum):
     LOOSE = auto()
     """Erratic, but always the way that the level goes, and nothing without it."""
     SATURATED = auto()
-    """Whatever the truth does while a reading stands at its extreme or at zero, or a part carries nothing."""
+    """Whatever the truth does while a reading stands at its extreme, or at zero."""
 
     @property
     def is_proportional(self) -> bool:

@@ -117,5 +117,6 @@ def is_gone(series: Series, predicted: Floats, colour: float) -> bool:
     would_show = (size > tolerance) & (series.size >= spans)
     # One or two odd samples clear nothing, however large the fault would have been in them.
     absent = (np.abs(predicted) > series.tolerance) & (series.error * predicted < predicted**2 / 2)
+    absent &= series.sigma < np.maximum(np.abs(predicted), 2 * series.sigma.min(initial=np.inf))
     absent_often = absent[::-1].cumsum()[spans - 1] >= priors.FEWEST_SAMPLES
     return bool((would_show & absent_often & (error < size) & (odds > priors.CLEARED_ODDS)).any())

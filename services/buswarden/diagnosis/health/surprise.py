@@ -40,6 +40,8 @@ class Violation(NamedTuple):
     threshold: float
     samples: int
     trace: list[tuple[float, float]]
+    is_wear: bool = False
+    """Whether it is a part's slow state that has left its tolerance."""
 
     def evidence(self, relations: Relations) -> Evidence:
         how = ": too much scatter" * self.onset.scattered
@@ -171,4 +173,8 @@ def of_wear(scan: Scan, own: int, sigmas: float) -> Violation:
     """A slow state that has left its tolerance may do so by too little for any few samples to show."""
     first = scan.history.slots()[0]
     onset = Onset(int(scan.history.scans[first]), sudden=False, own=own)
-    return Violation(own, True, onset, scan.time, sigmas, priors.SHIFT_SIGMAS, priors.HISTORY_SAMPLES, [])
+    # Its tolerance has a margin of its own, for what an offset could fake.
+    sigmas += priors.SPREAD_SIGMAS
+    return Violation(
+        own, True, onset, scan.time, sigmas, priors.SHIFT_SIGMAS, priors.HISTORY_SAMPLES, [], True
+    )

@@ -151,6 +151,9 @@ def _weigh(scan: Scan, cluster: list[Violation]) -> Isolated | None:
     member = max(culprits, key=culprits.__getitem__)
     explained = search.near.moved_by(member)
     rivals, healthy = search.rivals(fit, member), search.health_odds(fit, member, sigmas)
+    # The slow state has told a part from its sensors, which the latest samples alone may not.
+    if lead.is_wear and not (rivals := [it for it in rivals if scan.experience.is_law[it.row or 0]]):
+        return None
     found = _isolated(scan, rivals, [it for it in cluster if it.own in explained], suspects)
     return found._replace(finding=found.finding._replace(healthy=healthy), awaited=search.near.awaited)
 

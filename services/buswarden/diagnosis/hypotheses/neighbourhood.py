@@ -152,16 +152,18 @@ class Neighbourhood:
         frozen = np.array(
             [it < scan.rows.sensor_count and self.disturbance.is_frozen(it) for it in self.suspects]
         )
+        # What stands across a part that carries nothing may have been there before it grew.
         idle = np.abs(level) < priors.SPREAD_SIGMAS * scan.accuracy.near[1, scan.rows.node[rows]]
         idle &= [bool(scan.rows[it].through) for it in self.suspects]
+        standing = np.where(idle[self._after].all(axis=0), idle, truth)
         courses: dict[Course, tuple[Floats, Floats]] = {
             Course.STEP: (step, none),
             Course.RAMP: (ramp[: len(after), None] * np.ones(len(rows)), none),
             Course.ERRATIC: _erratic(alone, precision, step, frozen),
             Course.PROPORTIONAL: (step * truth, none),
-            Course.STANDING: (truth * onset.sudden * (not after.all()), none),
+            Course.STANDING: (standing * onset.sudden * (not after.all()), none),
             Course.LOOSE: _erratic(alone * (alone * level > 0), precision, step * level * ~is_sensor, False),
-            Course.SATURATED: _erratic(alone, precision, np.where(is_sensor, _at_an_end(level), idle), True),
+            Course.SATURATED: _erratic(alone, precision, is_sensor * _at_an_end(level), True),
         }
         found, shapes = list[Hypothesis](), list[Floats]()
         to_beat = _fit(step, alone, precision)
