@@ -155,13 +155,14 @@ class Neighbourhood:
         # What stands across a part that carries nothing may have been there before it grew.
         idle = np.abs(level) < priors.SPREAD_SIGMAS * scan.accuracy.near[1, scan.rows.node[rows]]
         idle &= [bool(scan.rows[it].through) for it in self.suspects]
-        standing = np.where(idle[self._after].all(axis=0), idle, truth)
+        idle = idle.all(axis=0)
+        standing = np.where(idle, np.where(after, *(_mean(alone, it) for it in (after, ~after))), truth)
         courses: dict[Course, tuple[Floats, Floats]] = {
             Course.STEP: (step, none),
             Course.RAMP: (ramp[: len(after), None] * np.ones(len(rows)), none),
             Course.ERRATIC: _erratic(alone, precision, step, frozen),
             Course.PROPORTIONAL: (step * truth, none),
-            Course.STANDING: (standing * onset.sudden * (not after.all()), none),
+            Course.STANDING: (standing * onset.sudden * (not after.all()), -priors.UNSTEADY_ODDS * idle),
             Course.LOOSE: _erratic(alone * (alone * level > 0), precision, step * level * ~is_sensor, False),
             Course.SATURATED: _erratic(alone, precision, is_sensor * _at_an_end(level), True),
         }
@@ -199,6 +200,10 @@ def _at_an_end(readings: Floats) -> Floats:
     sizes = np.abs(readings)
     ends = sizes == 0, sizes == sizes.max(axis=0, initial=0.0)
     return np.asarray(np.any([it & (it.sum(axis=0) > 1) for it in ends], axis=0) * 1.0)
+
+
+def _mean(table: Floats, lines: np.ndarray) -> Floats:
+    return np.asarray((table * lines).sum(axis=0) / max(lines.sum(), 1))
 
 
 def _fit(shape: Floats, errors: Floats, precision: Floats) -> Floats:
