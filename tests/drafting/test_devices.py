@@ -199,22 +199,33 @@ def test_numbered_columns_under_which_a_voltage_sags_are_its_branches():
     }
 
 
-@pytest.mark.parametrize(
-    ("kind", "rounds", "placed"),
-    [("sensor_bias", 1, True), ("sensor_bias", 9, False), ("sensor_stuck", 9, True)],
-)
-def test_a_devices_meter_is_given_room_before_it_is_taken_out(kind, rounds, placed):
+@pytest.mark.parametrize(("rounds", "placed"), [(1, True), (9, False)])
+def test_a_devices_meter_is_given_room_before_it_is_taken_out(rounds, placed):
     name, gains = "inverter_battery_i", []
 
     def diagnose(topology):
         channel = topology.channels[topology.channel_index[name]]
         gains.append(channel.gain)
-        fault = {"kind": kind, "location": name, "detected_at": 0}
+        fault = {"kind": "sensor_bias", "location": name, "detected_at": 0}
         return [fault] if channel.is_electrical and len(gains) <= rounds else []
 
     _, channels, _ = draft(boat(), diagnose)
     assert channels[name].is_electrical == placed
-    assert len(gains) == 1 if kind == "sensor_stuck" else gains[1] > 2 * gains[0]
+    assert gains[1] > 2 * gains[0]
+
+
+def test_a_meter_that_stands_still_keeps_its_place_and_loses_its_noise():
+    name, tried = "inverter_battery_i", []
+
+    def diagnose(topology):
+        tried.append(topology.channels[topology.channel_index[name]])
+        return [{"kind": "sensor_stuck", "location": name, "detected_at": 0}]
+
+    found, _, _ = draft(boat(), diagnose)
+    first, second = tried
+    assert first.noise and second.noise is None
+    assert (second.unit, second.quantity, second.gain) == (first.unit, "I", first.gain)
+    assert [fault["location"] for fault in found.faults] == [name]
 
 
 def test_a_column_that_is_a_units_own_channel_is_left_to_it():

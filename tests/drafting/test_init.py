@@ -82,6 +82,15 @@ def test_lightsail_2(outside_data, tmp_path):
     }
 
 
+def test_solar_strings_that_rest_at_night(outside_data, tmp_path):
+    assert "vets no fault" in buswarden(
+        "init", outside_data / "strings" / "day.dat", "-o", tmp_path / "d.json"
+    )
+    topology = Topology.load(tmp_path / "d.json")
+    assert sum(channel.is_electrical for channel in topology.channels) == 12
+    assert [unit.id for unit in topology.units if unit.kind == "converter"] == ["SYS1", "SYS2"]
+
+
 @pytest.fixture
 def shed(tmp_path):
     """A battery, a switched pump and a lamp. The battery counts charge as positive, in thousandths."""

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from buswarden.cli import reading
+from buswarden.cli.event_printer import show_time
 from buswarden.cli.printing import remark, say, say_heading
 from buswarden.errors import InputError
 from buswarden.messages.events import Fault
@@ -69,5 +70,6 @@ def command(
         say("  A current is placed by how it changes with others, so record while loads are switched.")
     outcome = "still vets faults, so look there first:" if draft.faults else "vets no fault."
     say_heading(f"On this recording the draft {outcome}")
-    for line in abridged(draft.faults, 10):
+    lines = [f"{it['kind']} at {it['location']} from {show_time(it['detected_at'])}" for it in draft.faults]
+    for line in abridged(lines, 10):
         say(f"  {printable(line)}")

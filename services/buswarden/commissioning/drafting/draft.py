@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from buswarden.commissioning.calibration.health import MISMATCH, describe, spoils
+from buswarden.commissioning.calibration.health import MISMATCH, spoils
 from buswarden.commissioning.drafting.currents import find_branches, find_sums, pair_switches
 from buswarden.commissioning.drafting.devices import DeviceWriter
 from buswarden.commissioning.drafting.document import UnitWriter
@@ -27,6 +27,7 @@ from buswarden.topology.loading import parse_topology
 _ATTEMPTS = 5
 _SLACK = 2.5
 _OWN_SECTION = 0.15
+_ELECTRICAL = ("voltage", "current", "power")
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class FirstDraft:
     findings: list[str]
     unplaced: dict[str, list[str]]
     """Columns' names, by what they seem to be."""
-    faults: list[str]
+    faults: list[Fault]
     """What it still vets on its own recording."""
 
 
@@ -65,15 +66,19 @@ def draft_topology(
             for each in _involved(fault, topology, of_devices)
             if each not in doubted and (each not in of_devices or _doubts_wiring(fault, topology))
         }
-        if not involved or attempt == _ATTEMPTS:
+        stuck = {fault["location"] for fault in faults if fault["kind"] == "sensor_stuck"}
+        resting = [it for it in meters if it.name in stuck and it.quantity in _ELECTRICAL and not it.rests]
+        if not (involved or resting) or attempt == _ATTEMPTS:
             break
+        for meter in resting:
+            meter.rests = True
         # Names speak for a device's meters, so they are first given more room.
-        for meter in (meter for meter in meters if meter.name in involved):
+        for meter in (meter for meter in meters if meter.name in involved and meter not in resting):
             if meter.name in of_devices and meter.slack == 1:
                 meter.slack = _SLACK
             else:
                 doubted.append(meter.name)
-    return FirstDraft(document, topology, parts.findings, unplaced, [describe(fault) for fault in faults])
+    return FirstDraft(document, topology, parts.findings, unplaced, faults)
 
 
 def _write(meters: Sequence[Meter], period: float) -> tuple[Parts, set[str]]:

@@ -51,6 +51,8 @@ class Meter:
     """Of a few calm frames at a time. Linear laws hold for these too, with less noise and no skew."""
     slack: float = 1.0
     """Widens its accuracy, where the draft has proved too strict for its own recording."""
+    rests: bool = False
+    """It has stood still for longer than its noise allows, so the draft declares none."""
     derived: bool = False
     one_way: bool = False
 

@@ -60,6 +60,7 @@ class Parts:
         sensor: Json = {"name": meter.name, "scale": sign * meter.scale}
         if errors and np.ptp(meter.frames):  # else it has shown nothing of its accuracy
             errors["noise"] = max(MARGIN * meter.noise, 1e-4 * size, errors.get("noise", 0))
+            errors["noise"] *= not meter.rests
             sensor |= {name: rounded(meter.slack * error, 2) for name, error in errors.items()}
             sensor |= {"deadband": meter.deadband, "one_way": meter.one_way, "derived": meter.derived}
         sensor["resolution"] = meter.resolution
