@@ -59,6 +59,14 @@ def test_loads_that_the_supply_cannot_carry_together_are_turned_down():
     assert analyse(bench(supply={"power": 400}))["points"] == ["rated, loads at 50%"]
 
 
+@pytest.mark.parametrize(("power", "warned"), [(None, True), (1200, False)])
+def test_a_load_with_no_rating_is_said_to_be_taken_as_idle(tmp_path, power, warned):
+    (tmp_path / "t.json").write_text(json.dumps(feeder_document(power=power)))
+    result = run_buswarden("analyse", tmp_path / "t.json")
+    assert ('taken as idle: "HEATER"' in result.stderr) == warned
+    assert ("no current flows there: SPUR" in result.stdout) == warned
+
+
 def test_what_shows_only_at_night_is_given_for_the_dark():
     faults = by_name(analyse(Topology.load(case_system("diodes-hand-over"))))
     assert [faults["diode_open", name]["point"] for name in ("D1", "D2")] == ["rated", "dark"]

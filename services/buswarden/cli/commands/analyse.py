@@ -60,7 +60,7 @@ def command(
     """Predict which faults can be seen, how small, which look alike, and which sensor to add."""
     from buswarden.campaigns import agreement
     from buswarden.commissioning.analysis import coverage
-    from buswarden.commissioning.analysis.analyse import analyse, analyse_recording
+    from buswarden.commissioning.analysis.analyse import analyse, analyse_recording, unrated_loads
     from buswarden.recordings.frames import open_recording
 
     if both := sorted(set(to_close or ()) & set(to_open or ())):
@@ -82,6 +82,8 @@ def command(
             remark("note", note)
     else:
         analysis = analyse(system, closed)
+        if idle := unrated_loads(system):
+            remark("warning", f"taken as idle: {some(idle)}; give each a power, or name a healthy recording")
     if not analysis["settled"]:
         remark("warning", "an operating point is not steady, so the sizes are rough")
     for path, write in ((table, coverage.as_csv), (report, coverage.as_html)):

@@ -45,6 +45,12 @@ def analyse_recording(
     return _analyse(topology, list(recorded_points(network_of(topology), frames, show_time)))
 
 
+def unrated_loads(topology: Topology) -> list[str]:
+    """Those that draw nothing at a rated point, for want of a figure."""
+    loads = network_of(topology).circuit.consumers
+    return [load.location for load in loads if load.spec.usual_power is None and not load.spec.resistance]
+
+
 def predictions(point: OperatingPoint) -> tuple[list[Prediction], Signatures]:
     """Those that the signatures follow come first."""
     every = [signature for fault in FAULT_TYPES for signature in fault.signatures(point)]
