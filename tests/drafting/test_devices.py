@@ -223,7 +223,7 @@ def test_a_meter_that_stands_still_keeps_its_place_and_loses_its_noise():
 
     found, _, _ = draft(boat(), diagnose)
     first, second = tried
-    assert first.noise and second.noise is None
+    assert second.assumed - first.assumed == {"noise"}
     assert (second.unit, second.quantity, second.gain) == (first.unit, "I", first.gain)
     assert [fault["location"] for fault in found.faults] == [name]
 

@@ -10,6 +10,8 @@ Notes = dict[str, Any]
 
 WARM_UP = 60.0
 ALLOWED, ALLOWED_ALONE, ALLOWED_SLOW, TO_CLEAR = 15.0, 30.0, 60.0, 30.0
+_TO_CLEAR_BURSTS = 360.0
+"""A fault that comes and goes is known to be gone only once it has stayed away for minutes."""
 LONGEST_SEQUENCE = 100
 _LONGEST_WAIT, _SLOPE_SETTLES = 600, 30.0
 _CHANGES, _MOST_STANDING, _LONGEST_PAUSE = 40, 5, 10.0
@@ -21,8 +23,7 @@ def insert_and_remove(rig: Rig, fault: FaultRecipe, location: str, allowed: floa
         return _NEVER_POSSIBLE
     rig.insert(fault, location, allowed)
     rig.run(allowed)
-    # A fault that comes and goes is known to be gone only once it has missed several turns.
-    _repair_everything(rig, allowed if fault.cycle else TO_CLEAR)
+    _repair_everything(rig, _TO_CLEAR_BURSTS if fault.cycle else TO_CLEAR)
     return {}
 
 
