@@ -228,6 +228,16 @@ def test_a_meter_that_stands_still_keeps_its_place_and_loses_its_noise():
     assert [fault["location"] for fault in found.faults] == [name]
 
 
+def test_a_pack_that_goes_off_line_in_health_is_managed_and_its_neighbour_is_not():
+    def diagnose(topology):
+        fault = {"kind": "battery_offline", "location": "BMS2", "detected_at": 0}
+        return [] if topology.unit_by_id["BMS2"].managed else [fault]
+
+    found, _, units = draft(boat(), diagnose)
+    assert [units[f"bms{n}_current"].managed for n in "12"] == [False, True]
+    assert not found.unplaced and not found.faults
+
+
 def test_a_column_that_is_a_units_own_channel_is_left_to_it():
     found, _, units = draft(boat() | {"CHARGER1.ENABLED": 1 + 0 * TIME})
     assert (units["CHARGER1.ENABLED"].kind, found.unplaced) == ("converter", {})

@@ -52,24 +52,30 @@ def draft_topology(
             'give the headers their units, as in "battery (V)"'
         )
     empty = [trace.name for trace in traces if trace.name not in {meter.name for meter in meters}]
-    doubted: list[str] = []
+    doubted, managed = list[str](), set[str]()
     for attempt in range(1, _ATTEMPTS + 1):
         parts, of_devices = _write([meter for meter in meters if meter.name not in doubted], period)
+        for unit in (unit for unit in parts.units if unit["id"] in managed):
+            unit["managed"] = True
+            parts.findings.append(f"managed: {unit['id']} went off line, which is taken as normal")
         left = [meter for meter in meters if meter not in parts.placed]
         unplaced = _by_kind(left, doubted) | ({"without numbers": empty} if empty else {})
         document = _document(name, parts, meters, unplaced) | {"period": period}
         document |= {"units": parts.units, "connections": parts.connections}
         faults = diagnose(topology := parse_topology(document))
+        offline = {fault["location"] for fault in faults if fault["kind"] == "battery_offline"} - managed
         involved = {
             each: None
             for fault in faults
+            if fault["location"] not in offline
             for each in _involved(fault, topology, of_devices)
             if each not in doubted and (each not in of_devices or _doubts_wiring(fault, topology))
         }
         stuck = {fault["location"] for fault in faults if fault["kind"] == "sensor_stuck"}
         resting = [it for it in meters if it.name in stuck and it.quantity in _ELECTRICAL and not it.rests]
-        if not (involved or resting) or attempt == _ATTEMPTS:
+        if not (involved or resting or offline) or attempt == _ATTEMPTS:
             break
+        managed |= offline
         for meter in resting:
             meter.rests = True
         # Names speak for a device's meters, so they are first given more room.
