@@ -79,11 +79,13 @@ def main() -> None:
     chosen = [name for name in systems if any(word in name for word in options.words or [""])]
     with ProcessPoolExecutor() as pool:
         running = {name: [pool.submit(each) for each in systems[name]] for name in chosen}
-        tallies = {name: sum((it.result() for it in runs), Tally()) for name, runs in running.items()}
-    for name, tally in tallies.items() if options.problems else ():
-        for problem in tally.problems:
-            print(f"{name}: {problem}")
-    say_columns(HEAD, [tally.line(name) for name, tally in tallies.items()], text_columns=1)
+        lines = []
+        for name, runs in running.items():
+            tally = sum((it.result() for it in runs), Tally())
+            lines.append(tally.line(name))
+            for problem in tally.problems if options.problems else ():
+                print(f"{name}: {problem}", flush=True)
+    say_columns(HEAD, lines, text_columns=1)
 
 
 if __name__ == "__main__":

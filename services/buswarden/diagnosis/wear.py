@@ -15,8 +15,12 @@ from buswarden.messages.state import Estimate, Wear
 class WearRecord:
     def __init__(self) -> None:
         self._trends: dict[str, Trend] = {}
+        self._entries: dict[str, Wear] = {}
+        """As of the latest look, and made when first asked for."""
+        self._time = -inf
 
     def observe(self, scan: Scan, deviations: Mapping[int, Deviation]) -> None:
+        self._time, self._entries = scan.time, {}
         for fault in FAULT_TYPES:
             for name, (value, sigma), reference, limit, temperature in fault.wear(scan, deviations):
                 trend = self._trends.setdefault(name, Trend(value, sigma, reference))
@@ -25,13 +29,16 @@ class WearRecord:
 
     def estimates(self) -> dict[str, Estimate]:
         return {
-            name: {"value": trend.value, "sigma": trend.sigma, "quality": "substituted"}
-            for name, trend in self._trends.items()
+            it["estimate"]: {"value": it["value"], "sigma": it["sigma"], "quality": "substituted"}
+            for it in self.table()
         }
 
     def table(self) -> list[Wear]:
         """The soonest at its limit first, and then the furthest towards it."""
-        return sorted((_entry(name, trend) for name, trend in self._trends.items()), key=_urgency)
+        self._entries = self._entries or {
+            name: _entry(name, it, self._time) for name, it in self._trends.items()
+        }
+        return sorted((it.copy() for it in self._entries.values()), key=_urgency)
 
     def save(self) -> dict[str, Any]:
         return {name: asdict(trend) for name, trend in self._trends.items()}
@@ -42,16 +49,16 @@ class WearRecord:
         }
 
 
-def _entry(name: str, trend: Trend) -> Wear:
-    rate, limit, seconds = trend.rate(), trend.limit, None
-    if limit is not None and (limit - trend.value) * (limit - trend.reference) <= 0:
-        seconds = 0.0
-    elif limit is not None and rate and (limit - trend.value) * rate > 0:
-        seconds = (limit - trend.value) / rate
+def _entry(name: str, trend: Trend, time: float) -> Wear:
+    (value, sigma, rate), limit, seconds = trend.at(time), trend.limit, None
+    if limit is not None and (limit - value) * (limit - trend.reference) <= 0:
+        seconds = 0.0 if abs(value - trend.reference) > 2 * sigma else None
+    elif limit is not None and rate and (limit - value) * rate > 0:
+        seconds = (limit - value) / rate
     return {
         "estimate": name,
-        "value": trend.value,
-        "sigma": trend.sigma,
+        "value": value,
+        "sigma": sigma,
         "reference": trend.reference,
         "rate": rate,
         "limit": limit,

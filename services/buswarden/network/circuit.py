@@ -109,7 +109,7 @@ class Circuit:
         self.switch_nodes = np.array([(s.bus, s.line) for s in self.switches], dtype=np.intp).reshape(-1, 2)
         self.switchable = [unit for unit in topology.units if unit.can_be_disabled]
         self.switchable_index = {unit.id: index for index, unit in enumerate(self.switchable)}
-        self.unit_valves = self.diodes = [
+        self.unit_valves = [
             self._valve(unit, drops) for unit in topology.units if (drops := unit.forward_drops)
         ]
         """The units that conduct one way. They come first in `valves`."""

@@ -33,7 +33,7 @@ def calibrate_from_files(
 
     def diagnosed(system: Topology) -> tuple[dict[str, Fault], dict[str, str] | None]:
         """Each fault by its description, and the experience that the files give as one life."""
-        found = {}
+        found = dict[str, Fault]()
         for path in paths:
             engine = Engine(system)
             found |= {f"{path}: {describe(it)}": it for it in faults_found(engine, frames(path, True))}

@@ -60,8 +60,10 @@ class Configuration:
         circuit, believed = network.circuit, premises.positions.copy()
         self.ways, modes = self._follow_valves(circuit, positions, believed)
         """By valve: 1 or -1 for the one way that it conducts, 0 for a switch wholly open or closed."""
-        self.working_diodes = np.array([it.place not in premises.failed for it in circuit.diodes], dtype=bool)
-        shorted = np.isin(rows.law(Blocks).rows, premises.excluded) if circuit.diodes else None
+        self.working_diodes = np.array(
+            [it.place not in premises.failed for it in circuit.unit_valves], dtype=bool
+        )
+        shorted = np.isin(rows.law(Blocks).rows, premises.excluded) if circuit.unit_valves else None
         self._modes: bytes = modes.tobytes()
         self._shorted: bytes = b"" if shorted is None else shorted.tobytes()
         self.switching: Switching
@@ -114,7 +116,7 @@ class Configuration:
     def _follow_valves(self, circuit: Circuit, positions: Ints, believed: Ints) -> tuple[Ints, Ints]:
         """Their ways and modes. A switch that blocks is put down as open in `positions`."""
         ways, modes = np.ones(len(circuit.valves), dtype=np.intp), self.premises.modes.copy()
-        for place, valve in enumerate(circuit.valves[len(circuit.diodes) :], len(circuit.diodes)):
+        for place, valve in enumerate(circuit.valves[len(circuit.unit_valves) :], len(circuit.unit_valves)):
             switch = valve.switch
             ways[place] = way = self.premises.ways[switch] * (not self.in_question[switch])
             if way:

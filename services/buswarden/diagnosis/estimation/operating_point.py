@@ -30,7 +30,7 @@ class OperatingPoint:
         sampled, signals = Sampling(network, timebase).take(0.0, samples), Signals(circuit, timebase)
         none = np.zeros(len(positions), dtype=bool)
         modes, ways = np.full(len(circuit.valves), Mode.UNSURE), np.zeros_like(positions)
-        modes[: len(circuit.diodes)] = np.where(self.flow.conducting, Mode.CONDUCTING, Mode.BLOCKING)
+        modes[: len(circuit.unit_valves)] = np.where(self.flow.conducting, Mode.CONDUCTING, Mode.BLOCKING)
         premises = Premises(positions, none, positions, signals.enabled, sampled.silent, ways, modes, {})
         config, scanner = Configuration(network, premises, 0, None), Scanner(network, timebase)
         switches = signals.report(none, np.ones(circuit.node_count, dtype=bool))

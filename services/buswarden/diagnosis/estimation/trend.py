@@ -1,7 +1,7 @@
 """The course of one estimate over any length of time, in a fixed number of points."""
 
 from dataclasses import dataclass, field
-from math import isnan
+from math import hypot, isnan
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Trend:
     """Each has a weight, and the means of time, value and temperature. Older ones span ever more time."""
 
     def add(self, time: float, value: float, sigma: float, temperature: float) -> None:
+        if self.points and value == self.value:
+            return  # Nothing has measured it since.
         self.value, self.sigma = value, sigma
         points = self.points = [point for point in self.points if point[1] < time]
         known = points[-1][3] if points and isnan(temperature) else np.nan_to_num(temperature)
@@ -33,9 +35,15 @@ class Trend:
                 [float(pair[:, 0].sum()), *np.average(pair[:, 1:], 0, pair[:, 0]).tolist()]
             ]
 
+    def at(self, time: float) -> tuple[float, float, float | None]:
+        """Its value, sigma and rate. A part goes on wearing while nothing measures it."""
+        rate = self.rate()
+        unseen = rate * max(time - self.points[-1][1], 0.0) if rate else 0.0
+        return max(self.value + unseen, 0.0), hypot(self.sigma, unseen), rate
+
     def rate(self) -> float | None:
         """Per second, over as long as one line fits, temperature aside. None unless it is clear."""
-        if len(self.points) < 2 * priors.BASELINE_SAMPLES:
+        if len(self.points) <= priors.BASELINE_SAMPLES:
             return None
         weights, times, values, temperatures = np.array(self.points[::-1]).T
         # The error that an estimate has lasts, so more of them count for no more than a few.

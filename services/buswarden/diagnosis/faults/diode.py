@@ -49,7 +49,7 @@ class DiodeOpen(_DiodeFault):
         return True
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
-        for diode in point.circuit.diodes:
+        for diode in point.circuit.unit_valves:
             if (volts := point.thevenin.opened.get(diode.place)) and point.flows({diode.current: 1.0}):
                 errors, stops = (
                     {point.rows.at(ForwardDrop, diode.place): volts},
@@ -67,7 +67,7 @@ class DiodeShort(_DiodeFault):
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         part, islands = seen.rows[row], seen.scan.config.islands
-        for diode in seen.circuit.diodes:
+        for diode in seen.circuit.unit_valves:
             if part.law is Dead:
                 behind = islands.label[diode.start] == islands.label[part.node]
                 fits, sign = (
@@ -94,7 +94,7 @@ class DiodeShort(_DiodeFault):
         return shown, not shown and (volts < -doubt or volts > max(doubt, diode.drops[0]))
 
     def signatures(self, point: OperatingPoint) -> Iterator[FaultSignature]:
-        for diode in point.circuit.diodes:
+        for diode in point.circuit.unit_valves:
             if (amperes := point.thevenin.closed.get(diode.place)) is None:
                 errors = {point.rows.at(ForwardDrop, diode.place): -sum(diode.drops) / 2}
             else:

@@ -55,12 +55,13 @@ class LineResistance(FaultType):
             if scan.rows[row].law is LineDrop:
                 line, seen = scan.circuit.line_named[scan.rows[row].location], scan.experience.rows[row]
                 ohms, amperes = line.connection.resistance, float(max(seen["high"], -seen["low"], 0.0))
-                limit = ohms + first + line.connection.max_heat / amperes**2 if amperes else None
+                first = max(ohms + first, 0.0)
+                limit = first + line.connection.max_heat / amperes**2 if amperes else None
                 name, warmth = (
                     f"{line.connection.name}.RESISTANCE",
                     scan.temperature(line.first.unit, line.second.unit),
                 )
-                yield WearReading(name, (max(ohms + added, 0.0), sigma), ohms + first, limit, warmth)
+                yield WearReading(name, (max(ohms + added, 0.0), sigma), first, limit, warmth)
 
     def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:
         current = list(scan.rows[explanation.row or 0].through)
@@ -103,9 +104,8 @@ class LineResistance(FaultType):
 def _with_heat(scan: Scan, explanation: Explanation) -> Explanation:
     if not explanation.size:
         return explanation
-    heat = explanation.size * (amperes := scan.largest_level(explanation.row or 0)) ** 2
+    heat = explanation.size * scan.largest_level(explanation.row or 0) ** 2
     return explanation._replace(
-        summary=f"{explanation.summary}, which makes {figure(heat)} W at {figure(amperes)} A",
         heat=heat,
         is_dangerous=heat > scan.circuit.line_named[explanation.location].connection.max_heat,
     )

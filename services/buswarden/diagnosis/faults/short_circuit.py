@@ -86,12 +86,14 @@ def _behind_diodes(circuit: Circuit, islands: Islands, tripped: list[Terminal]) 
     for terminal in tripped:
         reached = [label[terminal.line]]
         for section in reached:
-            reached += {label[it.end] for it in circuit.diodes if label[it.start] == section} - {*reached}
+            reached += {label[it.end] for it in circuit.unit_valves if label[it.start] == section} - {
+                *reached
+            }
             by_section[section].append(terminal)
     taken: set[str] = set()
     for section, feeders in by_section.items():
         nodes, places = np.flatnonzero(label == section).tolist(), {it.place for it in feeders}
-        ored = any(label[it.end] == section for it in circuit.diodes)
+        ored = any(label[it.end] == section for it in circuit.unit_valves)
         if ored and len(feeders) > 1 and not islands.supplied[nodes[0]] and taken.isdisjoint(places):
             bars = {unit.id: None for node in nodes if (unit := circuit.node_units[node]).traits.is_bus}
             lines = [line for line in circuit.lines if label[line.first.line] == section]

@@ -78,7 +78,7 @@ class SlowModel:
         if sudden:
             return np.asarray(self.recent - self.wear)
         most = np.column_stack([self.offsets.sum(axis=1) / np.abs(self.unit), self.bounds[:, 1:]])
-        return np.clip(self.reference, -most, most)
+        return np.asarray(np.clip(self.reference, -most, most))
 
 
 class Expectation(SlowModel):

@@ -56,7 +56,7 @@ def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Fl
         _updated(free, weighted.swapaxes(1, 2) @ features, weighted, innovation)[1]
     )
     # Timing puts a few samples far off and leaves most alone, and those few are weighed down as wild.
-    typical = np.hypot(health.noise, health.skew_share * health.skew * priors.ONSET_SHARE)
+    typical = np.hypot(health.noise, health.skew_share * health.skew * priors.SKEW_SHARE)
     typical = np.fmax(typical, column_medians(np.abs(stray)) / MEDIAN_STEP)
     variance = typical**2 * averaging_penalty(health.colour, count) + (UNIFORM * health.slack) ** 2 * count
     # As under Student's t, a lone wild sample has little say.

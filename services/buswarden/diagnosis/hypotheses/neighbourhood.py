@@ -154,7 +154,7 @@ class Neighbourhood:
         )
         # What stands across a part that carries nothing may have been there before it grew.
         idle = np.abs(level) < priors.SPREAD_SIGMAS * scan.accuracy.near[1, scan.rows.node[rows]]
-        idle &= [bool(scan.rows[it].through) for it in self.suspects]
+        idle &= np.array([bool(scan.rows[it].through) for it in self.suspects], dtype=bool)
         idle = idle.all(axis=0)
         standing = np.where(idle, np.where(after, *(_mean(alone, it) for it in (after, ~after))), truth)
         courses: dict[Course, tuple[Floats, Floats]] = {

@@ -84,7 +84,7 @@ class Links:
             return []
         heard, reports = np.bincount(self.unit_of, ~np.isnan(samples), len(self._units)) > 0, self._reports
         fresh = (heard if stopped is None else heard & ~stopped)[reports]
-        if not fresh.any() and heard[reports].sum() > max(reports.sum() / 2, 1):
+        if not fresh.any() and heard[reports].sum() - len(self._outages) > max(reports.sum() / 2, 1):
             # The whole system's time has stopped. That says nothing new of any one unit.
             return self._outages
         if self._rhythm.tick(fresh):
