@@ -1,7 +1,9 @@
 """`Supervisor.run`, and the example that shows it."""
 
 import json
+import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -35,6 +37,17 @@ def test_the_example_gives_events_and_estimates_as_dataframes(example):
     [vetted] = example["events"].query("event == 'vetted'").to_dict("records")
     assert (vetted["fault.location"], vetted["fault.size"]) == ("PANEL.A.V", pytest.approx(3, abs=0.1))
     assert example["estimates"].loc["PANEL.A.V", "value"] == pytest.approx(28, abs=0.1)
+
+
+def test_the_manuals_notebook_runs_as_printed(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(EXAMPLES / "panel.json", "cabin.json")
+    example["table"].to_csv("today.csv", index_label="time")
+    [code] = re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / "docs/nightly.md").read_text(), re.DOTALL)
+    exec(code, names := {})
+    assert names["events"].equals(example["events"])
+    assert names["estimates"].loc["PANEL.A.V", "value"] == pytest.approx(28, abs=0.1)
+    assert names["tomorrow"].faults() == names["supervisor"].faults() != []
 
 
 def seconds(table):
