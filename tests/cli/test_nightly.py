@@ -108,7 +108,7 @@ def test_an_edit_keeps_the_other_faults_and_says_what_starts_again(nights):
     for line in (
         "Cleared:\n  f-1  sensor_bias",
         "before:\n  f-2  high_impedance_short",
-        "New:\n  f-3  sensor_bias",
+        "New:\n  f-3  topology_mismatch at L4.IN.I",  # A unit that is new has never been seen to agree.
     ):
         assert line in result.stdout
 
