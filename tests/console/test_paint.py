@@ -11,7 +11,7 @@ from support.rig import rig_topology, rig_values
 def painted(silent=()):
     topology = Topology.model_validate(rig_topology())
     supervisor, diagram = Supervisor(topology), Diagram(topology)
-    for time in range(30):
+    for time in range(70):  # Where most units are silent from the start, diagnosis waits long for them.
         units = rig_values(time)
         supervisor.step(
             time, {key: value for unit in units if unit not in silent for key, value in units[unit].items()}
