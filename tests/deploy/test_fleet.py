@@ -158,6 +158,7 @@ def test_one_central_is_killed_and_the_other_site_carries_on(fleet):
         assert shorts(north) == before
 
     wait_until(lambda: south.http.get("/api/v1/monitors").json()["monitors"], "the unit monitor", timeout=180)
+    wait_until(lambda: fleet.everything.latest(f"{south.root}/monitors/+"), "the observer to hear it too")
     assert check_messages(fleet.everything.heard) == set(read_schema("asyncapi.json")["channels"]) - {
         "commands"
     }

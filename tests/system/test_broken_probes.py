@@ -47,11 +47,14 @@ def begin_probe(site, fault):
             site.wait(5)
             seq = site.health["seq"]
             site.by_hand("inject", *fault)
-            end = site.time + 30
+            end = site.time + 15
             wait_until(lambda end=end: client.heard or site.time > end, "a probe")
             if client.heard:
                 return seq, client.payloads(f"{site.root}/commands/+")[0]
-            mend(site)  # What diagnosis has just seen may name the fault without a probe.
+            # For some minutes, diagnosis takes a like fault for the return of the last, and needs no probe.
+            site.by_hand("remove", None, None)
+            restart_central(site, forgetful=True)
+            client.heard.clear()
     raise AssertionError(f"{fault} is never probed")
 
 

@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 from pydantic import TypeAdapter
 
 from buswarden.central.api import (
@@ -49,11 +50,10 @@ def build_app(site: Site | None = None, options: CentralOptions | None = None) -
         version=version("buswarden"),
         docs_url=None,
         redoc_url=None,
-        generate_unique_id_function=lambda route: route.name,
     )
     app.state.site, app.state.options = site, options
-    for router in ROUTERS:
-        app.include_router(router)
+    # `include_router` would build every route's validators a second time.
+    app.router.routes += [route for router in ROUTERS for route in router.routes]
     app.add_middleware(Gate, options=options)
     answer_with_problems(app)
     return app
@@ -62,6 +62,9 @@ def build_app(site: Site | None = None, options: CentralOptions | None = None) -
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
         """Adds what happens outside the routes: the gate's refusals, and errors being problems."""
+        for route in self.routes:
+            if isinstance(route, APIRoute):
+                route.operation_id = route.name
         document = super().openapi()
         components = document["components"]
         components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
