@@ -21,7 +21,7 @@ MARKUP, FORMULA = "<img src=x onerror=alert(1)><b>Ops</b>", "=HYPERLINK(A1)"
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     port, mqtt_port = free_port(), free_port()
-    flags = "--port", port, "--mqtt-port", mqtt_port, "--speed", 8
+    flags = "--port", port, "--mqtt-port", mqtt_port, "--speed", 4
     with running(tmp_path_factory.mktemp("demo"), "demo", *flags) as demo, Site(port, mqtt_port) as site:
         site.await_ready(demo)
         wait_until(lambda: site.health["plant"] and site.health["frames"] > 12, "the plant")

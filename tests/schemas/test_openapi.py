@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 
-import schemathesis
-
 from support.broker import Client, Mosquitto, wait_until
 from support.central import TOKEN, Central
 from support.live import running
@@ -38,6 +36,8 @@ checks.not_a_server_error.expected-statuses = [200, "4xx", 503]
 
 
 def test_the_file_is_openapi():
+    import schemathesis  # Slow, and every worker collects this file.
+
     schemathesis.openapi.from_path(OPENAPI).validate()
 
 

@@ -9,9 +9,10 @@ from support.broker import wait_until
 from support.live import TOKEN, Site, running
 from support.system import free_port, run_buswarden
 
-LINE, SENSOR = "MBSU1-1.RBI2--BCDU1-1.OUT", "BCDU1-1.OUT.I"
+# A battery for each test: diagnosis would take a like fault on the same line for the last one's return.
+LINES = ("MBSU1-2.RBI4--BCDU1-2.OUT", "MBSU2-1.RBI2--BCDU2-1.OUT", "MBSU1-1.RBI2--BCDU1-1.OUT")
 TIE = ("MBSU1-X.RBI5", "MBSU2-X.RBI5")
-LOOK_ALIKES = [("high_impedance_short", LINE, 20), ("sensor_bias", SENSOR, 6)]
+LOOK_ALIKES = [(LINES[0], "high_impedance_short", 20), (LINES[1], "sensor_bias", 6)]
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +51,11 @@ def test_a_short_behind_a_load_trips_its_switch_alone(site):
     assert vetted(site) == [("short_circuit", "PDU1-1.RPC3")]
 
 
-@pytest.mark.parametrize(("kind", "location", "size"), LOOK_ALIKES)
-def test_in_sunlight_a_probe_parts_a_leak_from_a_bias(site, kind, location, size):
+@pytest.mark.parametrize(("line", "kind", "size"), LOOK_ALIKES)
+def test_in_sunlight_a_probe_parts_a_leak_from_a_bias(site, line, kind, size):
+    sensor = f"{line.partition('--')[2]}.I"
+    location = sensor if kind == "sensor_bias" else line
+
     def exact():
         for event in site.events(site.seq, "vetted", "revised"):
             fault = event["fault"]
@@ -59,14 +63,13 @@ def test_in_sunlight_a_probe_parts_a_leak_from_a_bias(site, kind, location, size
                 return event
         return None
 
-    site.let_pass(10)  # Just after a repair, what diagnosis learnt of that fault may still part the two.
     with site.listen("samples/+") as client:
         start = site.inject(kind, location, size)["time"]
         verdict = site.until(exact, "an exact verdict", within=40)
         site.let_pass(10)
     assert verdict["time"] - start <= 30
     [first] = site.events(site.seq, "vetted")
-    assert {LINE, SENSOR} <= {each["location"] for each in [first["fault"], *first["fault"]["alternatives"]]}
+    assert {line, sensor} <= {each["location"] for each in [first["fault"], *first["fault"]["alternatives"]]}
     assert any(event["seq"] < verdict["seq"] for event in site.events(site.seq, "probe"))
     at_loads = [
         value
@@ -82,12 +85,12 @@ def test_in_eclipse_the_battery_is_not_disabled(site):
     site.plant("/sun", light=0)
     site.let_pass(25)
     with site.listen("commands/+") as client:
-        site.inject("high_impedance_short", LINE, 20)
+        site.inject("high_impedance_short", LINES[2], 20)
         site.let_pass(40)
     commands = client.payloads(f"{site.root}/commands/+")
     assert not {command["target"] for command in commands} & {"BCDU1-1", "MBSU1-1.RBI2"}
     [fault] = site.faults()
-    assert LINE in [each["location"] for each in [fault, *fault["alternatives"]]]
+    assert LINES[2] in [each["location"] for each in [fault, *fault["alternatives"]]]
     assert site.plant()["unpowered"] == []
 
 
