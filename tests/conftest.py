@@ -9,6 +9,17 @@ import pytest
 # The matrices are small, and tests already run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+_SLOWEST_FOLDERS = (
+    "cases",
+    "system",
+    "campaigns",
+    "calibration",
+    "drafting",
+    "console",
+    "deploy",
+    "packaging",
+)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _state_home(tmp_path_factory):
@@ -22,6 +33,12 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip(f"no outside data in {folder}; set BUSWARDEN_DATA")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """A long file that began last would run on alone, with the other workers idle."""
+    rank = {name: number for number, name in enumerate(_SLOWEST_FOLDERS)}
+    items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
 
 
 def pytest_collection_finish():

@@ -3,6 +3,7 @@
 They are most of the cost of a start. The wheel and the Compose file start it afresh.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -12,7 +13,10 @@ import sys
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [f"buswarden.{name}.service" for name in ("central", "component", "reactive", "plant")]
-    + [f"buswarden.cli.commands.{name}" for name in ("central", "serve")]
+    + [f"buswarden.cli.commands.{name}" for name in ("central", "serve", "replay")]
+    + [f"buswarden.central.{name}" for name in ("batch", "console.replay_log")]
+    + [f"uvicorn.protocols.{name}.auto" for name in ("http", "websockets")]
+    + ["buswarden.cli.environment", "buswarden.console.report.document"]
     + ["buswarden.cli.main", "pydantic_settings", "pytest"]
 )
 
@@ -53,6 +57,7 @@ class Forked:
 def _run(line, out, err, env, cwd):
     from buswarden.cli.main import main
 
+    gc.freeze()  # A search of the inherited objects would copy every page of them.
     os.setsid()
     for descriptor, path in ((1, out), (2, err)):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), descriptor)
