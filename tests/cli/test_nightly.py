@@ -62,6 +62,7 @@ def test_a_suspicion_outlives_the_night_and_the_summary_says_what_stands(nights)
     last = nights.replay(ROWS[100:], "--fail-on", "warning", "--report", nights.folder / "report.html")
     assert last.returncode == 1 and "New:" not in last.stdout
     assert "Standing from before:\n  f-1  sensor_bias at L3.IN.I (warning" in last.stdout
+    assert "Not checked" not in last.stdout
     assert "<h3>Standing from before</h3>" in (nights.folder / "report.html").read_text()
 
 
@@ -70,7 +71,7 @@ def test_a_day_given_twice_or_an_older_one_changes_nothing(nights):
     before = nights.files()
     again = nights.replay(ROWS[20:70], "--fail-on", "critical", "--report", nights.folder / "report.html")
     assert (again.returncode, nights.files()) == (1, before)
-    assert "No new frame: 0 faults vetted, 2 still active" in again.stdout
+    assert "No new frame: 0 faults vetted, 2 still active\n" in again.stdout
     older = nights.replay(ROWS[:30], "--json")
     assert (older.returncode, older.stdout) == (0, "")
     assert "skipped 30 rows older than the end of the last run" in older.stderr

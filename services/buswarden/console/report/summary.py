@@ -53,6 +53,10 @@ class Summary:
     def finish(self, active: Sequence[Fault], wear: Sequence[Wear]) -> None:
         self._active, self.wear = active, wear
         self._severities.update(fault["severity"] for fault in active)
+        # A faulty sensor is left out of the other checks, because it has failed one.
+        faulty = {fault["location"] for fault in active if fault["kind"].startswith("sensor_")}
+        self._checked |= np.array([name in faulty for name in self._sensors], dtype=bool)
+        self._checked &= self.frames > 0
 
     def reaches(self, severity: Severity) -> bool:
         """Whether a fault so severe, or worse, was vetted in this run or is active at its end."""
@@ -65,9 +69,11 @@ class Summary:
     @property
     def headline(self) -> str:
         first, last = map(self._show_time, (self._first, self._last))
-        span = f"{counted(self.frames, 'frame')} from {first} to {last}" if self.frames else "No new frame"
         found = f"{counted(len(self._vetted), 'fault')} vetted, {len(self._active)} still active"
-        return f"{span}: {found if self._vetted or self._active else 'no fault vetted'} ({self.coverage})"
+        found = found if self._vetted or self._active else "no fault vetted"
+        if not self.frames:
+            return f"No new frame: {found}"
+        return f"{counted(self.frames, 'frame')} from {first} to {last}: {found} ({self.coverage})"
 
     def sections(self) -> dict[str, list[str]]:
         """Lines by heading, without the headings that have none."""
