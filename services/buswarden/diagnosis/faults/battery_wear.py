@@ -104,8 +104,8 @@ def _worn_ratio(battery: BatteryState) -> float:
 
 def _ratio_beside_others(battery: BatteryState) -> float:
     """The same. One in parallel shows what charge and current do, and a thermometer what the cold may."""
-    alone, others = _worn_ratio(battery), battery.neighbours_factors(battery.past.stepped_at)
-    if battery.thermometer is None or not others:
+    alone = _worn_ratio(battery)
+    if battery.thermometer is None or not (others := battery.neighbours_factors(battery.past.stepped_at)):
         return alone
     return min(alone, _APART_RATIO * max(alone / _RISEN_RATIO, *others))
 
