@@ -55,8 +55,9 @@ def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Fl
     stray = innovation - health.predicted(
         _updated(free, weighted.swapaxes(1, 2) @ features, weighted, innovation)[1]
     )
-    # Timing puts a few samples far off and leaves most alone, and those few are weighed down as wild.
-    typical = np.hypot(health.noise, health.skew_share * health.skew * priors.SKEW_SHARE)
+    # Timing costs a small part of a smooth movement, but may cost the whole of a step.
+    skew = health.skew_share * health.skew
+    typical = np.hypot(health.noise, np.maximum(skew / 2, skew - 2 * health.noise))
     typical = np.fmax(typical, column_medians(np.abs(stray)) / MEDIAN_STEP)
     variance = typical**2 * averaging_penalty(health.colour, count) + (UNIFORM * health.slack) ** 2 * count
     # As under Student's t, a lone wild sample has little say.

@@ -164,7 +164,8 @@ def _onset(health: Expectation, at: int, excess: Floats, window: int, scattered:
         shares = np.where(health.skew[lines, at] > abs(recent - base) / 2, shares.clip(max=1e-6), shares)
         length = max(int(shares[::-1].cumsum().argmax()) + 1, min(window, priors.FEWEST_SAMPLES))
         sudden &= length < len(lines)
-    first = lines[-length] if sudden else lines[0]
+    # With so short a past, a step cannot be ruled out.
+    first = lines[-length] if sudden or len(lines) < 2 * priors.FEWEST_SAMPLES else lines[0]
     onset = Onset(int(past.scans[first]), bool(sudden), scattered, int(past.of.owners[at]))
     return onset, float(past.times[lines[-length]])
 

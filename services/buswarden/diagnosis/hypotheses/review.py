@@ -6,7 +6,7 @@ import numpy as np
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.diagnosis.faults import sensor_stuck, type_of
+from buswarden.diagnosis.faults import sensor_stuck, type_of, unexplained
 from buswarden.diagnosis.faults.disturbance import Course
 from buswarden.diagnosis.findings import Explanation, ranked
 from buswarden.diagnosis.health.surprise import Onset
@@ -140,7 +140,9 @@ class Review:
             if fault.is_proportional(scan.rows, it):
                 course, strength = Course.PROPORTIONAL, fault.strength(scan, it)
             # Any fault may change its size or its course, and some do all the time.
-            changed = search.least_misfit(row) + 2 * priors.CHANGED_ODDS * fault.keeps_its_size(it)
+            # What the model lacks predicts nothing, so it gains nothing when another's prediction fails.
+            steady = fault.keeps_its_size(it) or it.kind == unexplained.KIND
+            changed = search.least_misfit(row) + 2 * priors.CHANGED_ODDS * steady
             misfits.append(min(search.misfit_with(row, course, strength, 2 * priors.SIZE_SHARE), changed))
         # A calibration error lasts, so a small difference would be counted again at each look.
         losses = np.maximum((np.array(misfits) - min(misfits)) / 2 - 2, 0.0).tolist()
