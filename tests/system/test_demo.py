@@ -9,8 +9,8 @@ from support.broker import wait_until
 from support.live import TOKEN, Site, running
 from support.system import free_port, run_buswarden
 
-# A battery for each test: diagnosis would take a like fault on the same line for the last one's return.
-LINES = ("MBSU1-2.RBI4--BCDU1-2.OUT", "MBSU2-1.RBI2--BCDU2-1.OUT", "MBSU1-1.RBI2--BCDU1-1.OUT")
+# After an exact verdict, diagnosis would take a like fault on the same line for the last one's return.
+LINES = ("MBSU2-1.RBI2--BCDU2-1.OUT", "MBSU1-1.RBI2--BCDU1-1.OUT")
 TIE = ("MBSU1-X.RBI5", "MBSU2-X.RBI5")
 LOOK_ALIKES = [(LINES[0], "high_impedance_short", 20), (LINES[1], "sensor_bias", 6)]
 
@@ -51,6 +51,19 @@ def test_a_short_behind_a_load_trips_its_switch_alone(site):
     assert vetted(site) == [("short_circuit", "PDU1-1.RPC3")]
 
 
+def test_in_eclipse_the_battery_is_not_disabled(site):
+    site.plant("/sun", light=0)
+    site.let_pass(25)
+    with site.listen("commands/+") as client:
+        site.inject("high_impedance_short", LINES[1], 20)
+        site.let_pass(40)
+    commands = client.payloads(f"{site.root}/commands/+")
+    assert not {command["target"] for command in commands} & {"BCDU1-1", "MBSU1-1.RBI2"}
+    [fault] = site.faults()
+    assert LINES[1] in [each["location"] for each in [fault, *fault["alternatives"]]]
+    assert site.plant()["unpowered"] == []
+
+
 @pytest.mark.parametrize(("line", "kind", "size"), LOOK_ALIKES)
 def test_in_sunlight_a_probe_parts_a_leak_from_a_bias(site, line, kind, size):
     sensor = f"{line.partition('--')[2]}.I"
@@ -79,19 +92,6 @@ def test_in_sunlight_a_probe_parts_a_leak_from_a_bias(site, line, kind, size):
     ]
     assert len(at_loads) > 1000
     assert min(at_loads) > 105
-
-
-def test_in_eclipse_the_battery_is_not_disabled(site):
-    site.plant("/sun", light=0)
-    site.let_pass(25)
-    with site.listen("commands/+") as client:
-        site.inject("high_impedance_short", LINES[2], 20)
-        site.let_pass(40)
-    commands = client.payloads(f"{site.root}/commands/+")
-    assert not {command["target"] for command in commands} & {"BCDU1-1", "MBSU1-1.RBI2"}
-    [fault] = site.faults()
-    assert LINES[2] in [each["location"] for each in [fault, *fault["alternatives"]]]
-    assert site.plant()["unpowered"] == []
 
 
 @pytest.mark.parametrize("kind", ["stale_data", "missing_data"])
