@@ -19,8 +19,9 @@ def learn(scan: Scan, sums: Sums, before: Ints | int, watched: int = -1) -> None
     record, numbers = health.record, past.scans[:, None]
     block = health.counts & (numbers > record["scan"]) & (numbers < before)
     _follow_lateness(health)
-    # One or two samples far beyond the rest are no operating point.
-    sizes = np.abs(past.level) * health.held[..., None]
+    # One or two samples far beyond the rest are no operating point: both may be of a pulse's edges.
+    peers = np.where(block.sum(axis=0) > priors.RECENT_SAMPLES, block, health.held)
+    sizes = np.abs(past.level) * peers[..., None]
     usual = np.sort(sizes, axis=0)[-min(priors.FEWEST_SAMPLES, len(sizes))] + scan.accuracy.sigma[sums.terms]
     block &= ((sizes <= 2 * usual) | (scan.accuracy.gain[sums.terms] * sums.weights == 0)).all(axis=2)
     block &= (enough := block.sum(axis=0) >= priors.FEWEST_SAMPLES)

@@ -130,6 +130,7 @@ def violations(health: Expectation) -> list[Violation]:
             score = latest[-1, band, at] / priors.SHIFT_SIGMAS
         sizes = np.fmax(*excess[:, -health.counts[:, at].sum() :, band * count + at])
         onset, start = _onset(health, at, sizes, min(window, len(sizes)), bool(statistic >= SCATTER))
+        confirmed = confirmed and not _is_healing(health, at, onset)
         threshold = priors.SHIFT_SIGMAS * float(health.caution[at, statistic])
         times = past.times[health.counts[:, at]][-priors.RECENT_SAMPLES :].tolist()
         raised = np.maximum(sizes[-len(times) :], 0.0)
@@ -168,6 +169,19 @@ def _onset(health: Expectation, at: int, excess: Floats, window: int, scattered:
     first = lines[-length] if sudden or len(lines) < 2 * priors.FEWEST_SAMPLES else lines[0]
     onset = Onset(int(past.scans[first]), bool(sudden), scattered, int(past.of.owners[at]))
     return onset, float(past.times[lines[-length]])
+
+
+def _is_healing(health: Expectation, at: int, onset: Onset) -> bool:
+    """Whether it was worst at once and is dying away, as behind a meter's filter or on a capacitor."""
+    lines = health.counts[:, at] & (health.excerpt.scans >= onset.scan)
+    if not priors.FEWEST_SAMPLES <= len(errors := (health.excerpt.sums - health.centre)[lines, at]):
+        return False
+    errors, clear = errors * np.sign(errors.sum()), priors.OUTLIER_SIGMAS * health.noise[at]
+    since = errors[errors.argmax() :]
+    if len(since) > priors.RECENT_SAMPLES or errors.min() < -clear or since[0] - since[-1] < clear:
+        return False
+    falling = since[-1] < priors.BETTER_SHARE * since[-priors.FEWEST_SAMPLES :][0]
+    return bool(np.diff(since).max() < clear and (falling or since[-1] < priors.ONSET_SHARE * since[0]))
 
 
 def of_wear(scan: Scan, own: int, sigmas: float) -> Violation:
