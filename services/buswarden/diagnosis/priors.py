@@ -87,7 +87,7 @@ FROZEN_ODDS, ZERO_ODDS = 6.0, 3.0
 HABIT_ODDS = 9.0
 """For a meter having reached the end of its range, or reading one way only: far commoner than a fault."""
 RETURN_ODDS = 3.0
-"""For a fault that has only just gone: too little to rule out what looks like it."""
+"""For each time that a fault has lately gone: once is too little to rule out what looks like it."""
 SHARED_CABLE_ODDS = 3.0
 """Sensors that fail in the same moment often have one cause."""
 LOOKALIKE_ODDS = -4.6

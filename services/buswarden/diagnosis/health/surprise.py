@@ -174,7 +174,7 @@ def _onset(health: Expectation, at: int, excess: Floats, window: int, scattered:
 def _is_healing(health: Expectation, at: int, onset: Onset) -> bool:
     """Whether it was worst at once and is dying away, as behind a meter's filter or on a capacitor."""
     lines = health.counts[:, at] & (health.excerpt.scans >= onset.scan)
-    if not priors.FEWEST_SAMPLES <= len(errors := (health.excerpt.sums - health.centre)[lines, at]):
+    if len(errors := (health.excerpt.sums - health.centre)[lines, at]) < priors.FEWEST_SAMPLES:
         return False
     errors, clear = errors * np.sign(errors.sum()), priors.OUTLIER_SIGMAS * health.noise[at]
     since = errors[errors.argmax() :]

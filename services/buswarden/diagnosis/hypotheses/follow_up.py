@@ -1,5 +1,6 @@
 """The network's faults after they are isolated: each is reviewed and watched until it is seen repaired."""
 
+from collections import Counter
 from math import ceil, hypot, inf
 
 import numpy as np
@@ -78,8 +79,8 @@ class FollowUps:
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
         self.open: dict[str, FollowUp] = {}
-        self._gone: dict[tuple[str, str], float] = {}
-        """When each leader that was sure was last seen repaired."""
+        self._gone: list[tuple[tuple[str, str], float]] = []
+        """Each time that a leader that was sure was seen repaired."""
         self.opened, self._untested = 0, set[str]()
 
     def leaders(self) -> list[Explanation]:
@@ -99,15 +100,12 @@ class FollowUps:
     def _given_the_past(self, scan: Scan, found: Isolated) -> Isolated:
         """What has just gone is likelier to be back than something new is to have come."""
         memory = scan.timebase.stretched(priors.EPISODE_SECONDS)
-        self._gone = {
-            identity: clock for identity, clock in self._gone.items() if scan.clock - clock < memory
-        }
+        self._gone = [(identity, clock) for identity, clock in self._gone if scan.clock - clock < memory]
+        gone = Counter(identity for identity, _ in self._gone)
         # Its going has also shown that the file is right.
-        held = any(
-            it.identity in self._gone and it.kind != mismatch.KIND for it in found.finding.explanations
-        )
+        held = any(it.identity in gone and it.kind != mismatch.KIND for it in found.finding.explanations)
         weighed = [
-            it._replace(weight=it.weight + priors.RETURN_ODDS * (it.identity in self._gone))
+            it._replace(weight=it.weight + priors.RETURN_ODDS * gone[it.identity])
             for it in found.finding.explanations
             if not (held and it.kind == mismatch.KIND)
         ]
@@ -176,9 +174,9 @@ class FollowUps:
         due = self._in_turn(scan) | {name: it for name, it in self.open.items() if name in claimed}
         watched = [(name, it) for name, it in due.items() if not it.is_new and not it.is_waiting(scan)]
         repaired = [self.open.pop(name) for name, it in watched if it.is_repaired(scan, name in claimed)]
-        self._gone |= {
-            it.leader.identity: scan.clock for it in repaired if len(ranked(it.finding.explanations)) == 1
-        }
+        self._gone += [
+            (it.leader.identity, scan.clock) for it in repaired if len(ranked(it.finding.explanations)) == 1
+        ]
         self._untested = {name for name, it in watched if name not in self.open and not it.would_show(scan)}
         return bool(repaired)
 
