@@ -30,6 +30,8 @@ def built(tmp_path_factory):
 def site(built):
     yield built
     mend(built)
+    # Or the next test's fault would be intermittent, and be held for minutes.
+    restart_central(built, forgetful=True)
 
 
 def condition(health):
