@@ -32,6 +32,7 @@ RELATION = np.dtype(
         ("reference", "<f8", PARAMETERS),  # Each parameter as it was when first well determined.
         ("reference_sigma", "<f8", PARAMETERS),
         ("unmoved_at", "<f8"),  # When the two last agreed.
+        ("determined", "<f8", PARAMETERS),  # Each as it was when the data last told it from the others.
         ("variance", "<f8"),
         ("colour", "<f8"),
         ("wander", "<f8"),  # The furthest that it has stood from what was expected, beyond noise.

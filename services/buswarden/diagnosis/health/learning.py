@@ -46,8 +46,12 @@ def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Fl
     variances, count = (UNIFORM * health.bounds) ** 2, np.maximum(block.sum(axis=0), 1)
     walk = np.abs(seconds[:, None]) / np.where(health.is_law, priors.WEAR_SECONDS, priors.AGEING_SECONDS)
     walk[:, 0] += priors.OFFSET_WALK_SHARE**2
-    walk = np.fmax(np.minimum(walk * variances, (1 + health.is_law) * variances - health.sigmas**2), 0.0)
-    covariance = health.covariance + np.eye(size) * (walk * ~health.is_young[:, None])[:, None]
+    # A part's state reverts, or what the data cannot tell apart would wander off with every small bias.
+    kept, widest = np.exp(-walk * health.is_law / 4), (1 + health.is_law) * variances
+    health.recent += (1 - kept) * (record["determined"][:, :size] - health.recent)
+    walk = np.fmax(np.minimum(walk * variances, widest - (kept * health.sigmas) ** 2), 0.0)
+    covariance = health.covariance * kept[:, None] * kept[..., None]
+    covariance += np.eye(size) * (walk * ~health.is_young[:, None])[:, None]
 
     innovation = np.where(block, health.excerpt.sums - health.predicted(health.recent), np.nan)
     # Noise is what no slow state could account for.
@@ -95,6 +99,8 @@ def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Fl
     better = (sigmas < priors.BETTER_SHARE * first) & (first > health.bounds * priors.DETERMINED_SHARE)
     np.copyto(record["reference"][:, :size], record["recent"][:, :size], where=better)
     np.copyto(first, sigmas, where=better)
+    is_determined = sigmas < priors.BETTER_SHARE * np.sqrt(widest)
+    np.copyto(record["determined"][:, :size], health.recent, where=is_determined | better)
     return np.asarray(innovation - health.predicted(change))
 
 

@@ -191,5 +191,6 @@ def _is_suspicious(finding: Finding) -> bool:
 def _worth_telling(scan: Scan, cluster: list[Violation]) -> bool:
     """One odd sample is likely skew, unless it is far off and no switch has just moved."""
     if any(violation.samples > 1 for violation in cluster):
-        return True
+        # Wear is looked at only now and then, so its suspicion would come and go.
+        return not cluster[0].is_wear
     return cluster[0].statistic > _FAR_OFF_SIGMAS and scan.config.switched_at < scan.number - 1
