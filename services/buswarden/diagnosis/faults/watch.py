@@ -104,9 +104,11 @@ def is_gone(series: Series, predicted: Floats, colour: float) -> bool:
     """
     spans = _SPANS[series.looks_healthy()[::-1].cumprod().sum() >= _SPANS]
     weights = np.abs(predicted) / series.sigma**2
+    # A sample that is far beyond health, on the other side, is wild.
+    furthest = series.tolerance + priors.SPREAD_SIGMAS * series.sigma.min(initial=np.inf)
     parts = weights * [
         np.abs(predicted),
-        np.sign(predicted) * series.error,
+        np.maximum(np.sign(predicted) * series.error, -furthest),
         series.tolerance,
         np.ones(series.size),
     ]

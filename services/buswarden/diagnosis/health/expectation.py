@@ -55,7 +55,9 @@ class SlowModel:
         least = self.bounds + self.wander[:, None] / (np.column_stack([offset * 0, most]) + 1e-300)
         self.wear_sigmas = self.is_law * np.fmax(np.abs(moved) - least, 0.0) / (self.sigmas + 1e-300)
         self.wear_sigmas[self.one_sided.any(axis=1)] = 0.0
-        self.wear = moved * (self.wear_sigmas > priors.SPREAD_SIGMAS)
+        # No wear lowers a resistance. Parts that are hard to tell apart are taken back together.
+        self.wear_sigmas[:, 1:] *= self.rated[:, : size - 1] | (moved[:, 1:] > 0)
+        self.wear = moved * self.is_law * (self.wear_sigmas > priors.SPREAD_SIGMAS).any(axis=1, keepdims=True)
         own, shared = (
             of.weights * accuracy.own_noise[terms],
             of.weights[..., None] * accuracy.shared_noise[terms],
