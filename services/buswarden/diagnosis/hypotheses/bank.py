@@ -41,6 +41,14 @@ class Isolated(NamedTuple):
     awaited: bool = False
 
 
+class _Attempts(NamedTuple):
+    """To weigh a violation, which have led to nothing."""
+
+    made: int
+    next_scan: int
+    statistic: float
+
+
 def rows_in(scan: Scan, violations: list[Violation]) -> frozenset[int]:
     return frozenset(columns_of(scan.relations.errors, [it.own for it in violations]).tolist())
 
@@ -52,15 +60,18 @@ class Bank:
         self._workload = workload
         self._suspicions: dict[str, set[int]] = {}
         """The violated relations of each."""
+        self._fruitless: dict[tuple[int, bool], _Attempts] = {}
+        """By leading relation, and whether it was to be vetted or only suspected."""
 
     def isolate(self, scan: Scan, violations: list[Violation], under_review: Set[int]) -> list[Isolated]:
         """The faults that are ripe to be vetted."""
         ripe = []
         confirmed = [it for it in _clusters(scan, violations, under_review) if it[0].confirmed]
-        for cluster in self._workload.admitted(confirmed):
+        for cluster in self._workload.admitted([it for it in confirmed if self._is_due(scan, it[0], True)]):
             if (found := _weigh(scan, cluster)) and _may_vet(scan, found):
                 name = self._suspicion_of(cluster)
                 ripe.append(found._replace(suspected_as=(_CHECK, name) if name else None))
+                self._fruitless.pop((cluster[0].own, True))
         # A switch in the wrong place changes which laws hold, and may explain the rest away.
         return [it for it in ripe if type_of(it.finding.leader.kind).position is not None] or ripe
 
@@ -72,7 +83,8 @@ class Bank:
         present, standing, told = {}, {}, faults.of(_CHECK)
         for cluster in _clusters(scan, violations, under_review):
             if (name := self._suspicion_of(cluster)) is None or name not in told:
-                if not (_worth_telling(scan, cluster) and self._workload.admits()):
+                due = _worth_telling(scan, cluster) and self._is_due(scan, cluster[0], False)
+                if not (due and self._workload.admits()):
                     continue
                 if (found := _weigh(scan, cluster)) is None or not _is_suspicious(found.finding):
                     continue
@@ -80,6 +92,17 @@ class Bank:
             standing[name] = {violation.own for violation in cluster}
         self._suspicions = standing
         return Assessment(_CHECK, _PATIENCE, present, undecided=standing)
+
+    def _is_due(self, scan: Scan, lead: Violation, to_vet: bool) -> bool:
+        """What has been weighed often to no end is weighed ever more seldom, until it gets worse."""
+        last = self._fruitless.get((lead.own, to_vet))
+        if not last or scan.number > last.next_scan + priors.RECENT_SAMPLES:
+            last = _Attempts(0, scan.number, 0.0)
+        if due := scan.number >= last.next_scan or lead.statistic > priors.WORSE_RATIO * last.statistic:
+            wait = min(last.made // priors.BASELINE_SAMPLES, priors.RECENT_SAMPLES)
+            worst = max(lead.statistic, last.statistic)
+            self._fruitless[lead.own, to_vet] = _Attempts(last.made + 1, scan.number + wait, worst)
+        return due
 
     def _suspicion_of(self, cluster: list[Violation]) -> str | None:
         owners = {violation.own for violation in cluster}
