@@ -34,6 +34,8 @@ NOISE_MEMORY_SAMPLES, WORST_MEMORY_BLOCKS = 256, 2000
 """Noise follows the operating point. The worst that health has looked is remembered for far longer."""
 WEAR_SECONDS, AGEING_SECONDS, OFFSET_WALK_SHARE = 7200.0, 1e6, 0.15
 """A part, and a sensor's gain, may walk across its tolerance in so long; an offset so far in a block."""
+CREEP_SECONDS = 86400.0
+"""Only a day's loads tell a small mistake in the file from a creep that was already under way."""
 BETTER_SHARE, DETERMINED_SHARE = 0.7, 0.25
 """A reference is taken again when its sigma has shrunk to the first, until it is the second of its bound."""
 SPREAD_SIGMAS = 2.5

@@ -178,8 +178,7 @@ def _weigh(scan: Scan, cluster: list[Violation]) -> Isolated | None:
     if lead.is_wear and not (rivals := [it for it in rivals if scan.experience.is_law[it.row or 0]]):
         return None
     found = _isolated(scan, rivals, [it for it in cluster if it.own in explained], suspects)
-    # A mistake in the file does not creep, and has to show in the samples themselves.
-    if lead.is_wear and found.finding.leader.kind == mismatch.KIND:
+    if lead.is_wear and found.finding.leader.kind == mismatch.KIND and scan.clock < priors.CREEP_SECONDS:
         return None
     return found._replace(finding=found.finding._replace(healthy=healthy), awaited=search.near.awaited)
 
