@@ -31,16 +31,17 @@ def test_a_smaller_bias_is_seen_from_the_first_frame():
     frames = hardware.record(60)
     channels = [channel.name for channel in DECLARED.channels if channel.quantity == "VIN"][::8]
 
-    def seen(topology, channel):
+    def is_seen(topology, channel, volts):
         biased = copy.deepcopy(frames)
         for _, values, _ in biased:
-            values[DECLARED.channel_index[channel]] += 0.8
+            values[DECLARED.channel_index[channel]] += volts
         return any(location == channel for _, location in faults(topology, biased))
 
-    before, after = (sum(seen(each, channel) for channel in channels) for each in (DECLARED, calibrated))
-    print(f"0.8 V biases named, of {len(channels)}: {before} as declared, {after} calibrated")
-    assert before <= len(channels) / 2
-    assert after >= len(channels) * 0.8
+    def share_seen(topology, volts):
+        return sum(is_seen(topology, channel, volts) for channel in channels) / len(channels)
+
+    assert share_seen(calibrated, 0.8) >= 0.8
+    assert share_seen(DECLARED, 0.6) <= 1 / 3 < share_seen(calibrated, 0.6)
 
 
 def tripled(document):
