@@ -164,7 +164,8 @@ class Acquisition:
         silent = silent if clipped is None else silent | clipped
         if self._misread:
             silent, self._misread = silent | np.isin(np.arange(len(silent)), self._misread), []
-        self._copies.observe(sampled.readings)
+        if len(originals := self._copies.observe(sampled.readings)) and earlier:
+            earlier.experience.rows["steady"][originals] = np.inf
         if (derived := self._copies.derived) is not None:
             silent, repeats = silent | derived, [repeat for repeat in repeats if not derived[repeat.row]]
         if test.units is not None:

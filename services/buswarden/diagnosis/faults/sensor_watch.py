@@ -49,7 +49,7 @@ class SensorWatch(Watch):
             return bool((odds[::-1].cumsum()[2 * priors.FEWEST_SAMPLES :] > 2 * priors.CLEARED_ODDS).any())
         scaled = size * (series.reading - series.error)
         predicted = scaled if fault.kind == "sensor_scale" else np.full(series.size, fault.error)
-        return is_gone(series, predicted, self.error.colour)
+        return is_gone(series, predicted, self.error)
 
     def _has_jumped_back(self, scan: Scan) -> bool:
         """With nothing left to compare it with, a jump by just its bias is all there is to go on."""

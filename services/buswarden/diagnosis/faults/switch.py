@@ -176,7 +176,7 @@ class _PositionWatch(Watch):
         if earlier.size < priors.FEWEST_SAMPLES or (scan.shares(sides) < LIVE).any():
             return False
         level = median(earlier.error)
-        if not is_gone(series, np.full(series.size, level), self.error.colour):
+        if not is_gone(series, np.full(series.size, level), self.error):
             return False
         # Another switch that moved just then may have ended it instead.
         ended = series.time[np.abs(series.error) > abs(level) / 2].max()

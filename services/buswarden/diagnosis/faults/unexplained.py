@@ -27,6 +27,8 @@ class Unexplained(FaultType):
         summary = f"The readings at {part.location} are {amount} from the model, and no known fault fits"
         # It has no signature, so it gains nothing by fitting one.
         weight = priors.LACK_ODDS * (1 + len(seen.shape) * (seen.course not in (Course.STEP, Course.ERRATIC)))
+        # An idle meter taken as saturated would fit any residual at all.
+        weight -= (error / sigma) ** 2 / 2 * (seen.course is Course.SATURATED)
         yield self.on(seen, row, error, weight, summary)._replace(location=part.unit)
 
     def watch(self, scan: Scan, explanation: Explanation, onset: Onset | None) -> Watch:

@@ -32,7 +32,7 @@ class Watch:
             return claimed and not (self.error.available and self.error.excess())
         series = self.error.series[-priors.HISTORY_SAMPLES :]
         predicted = self.fault.strength(scan, self.explanation) * series.drive
-        if (claimed and self.error.is_quiet()) or is_gone(series, predicted, self.error.colour):
+        if (claimed and self.error.is_quiet()) or is_gone(series, predicted, self.error):
             return True
         # Samples that may be the start of a repair would only blur the fault.
         healthy = series.looks_healthy()
@@ -97,7 +97,7 @@ def strength_of(series: Series) -> tuple[float, float]:
     return float(fit[0]), float(np.sqrt(covariance[0, 0] * scatter))
 
 
-def is_gone(series: Series, predicted: Floats, colour: float) -> bool:
+def is_gone(series: Series, predicted: Floats, of: RowError) -> bool:
     """Whether health beats the fault over any span of the latest samples.
 
     Where the fault would not have shown, the two predict the same, and neither can win.
@@ -114,8 +114,10 @@ def is_gone(series: Series, predicted: Floats, colour: float) -> bool:
     ]
     size, error, tolerance, total = parts[:, ::-1].cumsum(axis=1)[:, spans - 1]
     size, error, tolerance = (each / (total + 1e-300) for each in (size, error, tolerance))
-    variance = size / (total + 1e-300) * averaging_penalty(colour, spans) + (priors.SIZE_SHARE * size) ** 2
+    variance = size / (total + 1e-300) * averaging_penalty(of.colour, spans) + (priors.SIZE_SHARE * size) ** 2
     odds = ((size - error) ** 2 - np.maximum(np.abs(error) - tolerance, 0.0) ** 2) / (2 * variance + 1e-300)
+    # The longer it has stood, the more often chance has had a try at clearing it.
+    odds -= np.log1p(of.samples / priors.RECENT_SAMPLES)
     would_show = (size > tolerance) & (series.size >= spans)
     # One or two odd samples clear nothing, however large the fault would have been in them.
     absent = (np.abs(predicted) > series.tolerance) & (series.error * predicted < predicted**2 / 2)

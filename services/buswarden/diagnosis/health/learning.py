@@ -28,7 +28,8 @@ def learn(scan: Scan, sums: Sums, before: Ints | int, watched: int = -1) -> None
     if enough.any():
         time = np.where(block, past.times[:, None], -np.inf).max(axis=0)
         surprise = past.sums - health.predicted(health.recent)
-        residual = _follow_parameters(health, block, np.where(enough, time - record["time"], 0.0))
+        seconds = np.where(enough & ~health.is_young, time - record["time"], 0.0)
+        residual = _follow_parameters(health, block, seconds)
         _follow_noise(health, block, residual)
         _follow_worst(health, block, np.where(health.is_young, residual, surprise))
         record["samples"] += block.sum(axis=0)
@@ -224,7 +225,7 @@ def _note_agreement(health: Expectation, block: Flags, errors: Floats, sigmas: F
     mean, tolerance = (np.abs(np.where(block, it, 0.0).sum(axis=0)) for it in (past.sums, health.tolerance))
     # At the edge of its tolerance it has not been seen to hold, and a little more is no news.
     seen = np.maximum(mean * (mean > priors.BETTER_SHARE * tolerance), health.wander * count)
-    seen += 2 * np.linalg.norm(block * health.sigma, axis=0)
+    seen += 2 * np.linalg.norm(block * health.sigma, axis=0) + (block * health.resting).sum(axis=0)
     nodes = scan.rows.node[terms]
     live = (past.is_sensor | ~(scan.state[nodes] < LIVE * scan.circuit.nominal[nodes])) & (
         past.of.weights != 0

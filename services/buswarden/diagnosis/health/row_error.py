@@ -47,7 +47,7 @@ class RowError:
         """With an `onset`, it takes the samples since then."""
         self.row, self._onset, self._sudden = row, onset, bool(onset and onset.sudden)
         self.series = Series(*np.zeros((len(fields(Series)), 0)))
-        self.noise, self.colour = 0.0, 0.0
+        self.noise, self.colour, self.samples = 0.0, 0.0, 0
         self.baseline = Deviation(0.0, 0.0, 0.0)
         """The row's slow state, from which its error is measured."""
         self.unmoved_at: float | None = None
@@ -106,7 +106,7 @@ class RowError:
             times = np.linspace(table[0, 0], table[0, -half - 1], half // 2)
             kept = np.unique(table[0, :-half].searchsorted(times).clip(max=table.shape[1] - half - 1))
             table = np.hstack([table[:, kept], table[:, -half:]])
-        self.series, self._seen = Series(*table), scan.number
+        self.series, self._seen, self.samples = Series(*table), scan.number, self.samples + len(lines)
         self.noise, self.colour = float(health.noise[0]), float(health.colour[0])
         self._usual = float(np.median(past.sums[past.claimed[:, 0], 0][-priors.WINDOW_SAMPLES[1] :]))
         if own + 1 < health.size:

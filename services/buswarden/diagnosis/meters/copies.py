@@ -3,7 +3,7 @@
 import numpy as np
 
 from buswarden.diagnosis import priors
-from buswarden.network.arrays import Flags, Floats
+from buswarden.network.arrays import Flags, Floats, Ints
 from buswarden.network.rows import Rows
 
 
@@ -18,7 +18,8 @@ class Copies:
         self._last, self._step, self.turns = np.zeros((3, rows.sensor_count))
         self.derived: Flags | None = self._declared if self._declared.any() else None
 
-    def observe(self, readings: Floats) -> None:
+    def observe(self, readings: Floats) -> Ints:
+        """Returns the sensors that are now found to have agreed only with themselves."""
         if self._pairs is None:
             _, first, group = np.unique(readings, return_index=True, return_inverse=True, equal_nan=False)
             later = np.flatnonzero((first[group] != np.arange(len(readings))) & self._undeclared)
@@ -31,4 +32,6 @@ class Copies:
             equal = ~(np.abs(readings[copies] - readings[originals]) > 0)
             self._pairs, derived = (copies[equal], originals[equal]), self._declared.copy()
             derived[copies[equal]] = self.turns[copies[equal]] >= priors.RECENT_SAMPLES
-            self.derived = derived if derived.any() else None
+            is_new = derived if self.derived is None else derived & ~self.derived
+            self.derived, originals = derived if derived.any() else None, originals[is_new[copies]]
+        return originals
