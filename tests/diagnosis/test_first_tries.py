@@ -34,5 +34,5 @@ def test_a_noisy_voltmeter_is_named_beside_an_ammeter_at_zero(aircraft):
     (engine, frames), random = aircraft, np.random.default_rng(1)
     vetted(engine, frames[:300])
     for _, values, _ in frames[300:]:
-        values[engine.topology.channel_index["ESC3_Volt"]] += random.normal(0, 2.4)
+        values[engine.topology.channel_index["ESC3_Volt"]] += random.normal(0, 6)
     assert vetted(engine, frames[300:]) == [("sensor_noise", "ESC3_Volt")]

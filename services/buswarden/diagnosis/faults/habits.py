@@ -27,7 +27,8 @@ class Saturation(FaultType):
         else:
             turned = (truth < -clear < low and high > clear) or (truth > clear > high and low < -clear)
             fits = turned and seen.rows.dimension[row] == AMPERES and sigma < 2 * clear
-        if fits and not seen.rows.channels[row].range:
+        is_one_sided = abs(seen.shape.sum()) > abs(seen.shape).sum() / 2
+        if fits and is_one_sided and not seen.rows.channels[row].range:
             yield _habit(seen, row, error, "high" if error < 0 else "low", reading)
 
 

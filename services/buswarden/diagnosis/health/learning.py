@@ -193,17 +193,20 @@ def _follow_lateness(health: Expectation) -> None:
     judged &= past.is_new & (past.scans < past.scan.number - past.scan.timebase.unknown_lateness)[:, None]
     off = np.where(judged, np.abs(past.sums - health.centre) - health.allowance - noise, 0.0)
     # A lone wild sample says nothing of timing.
-    off = np.minimum(
-        off, np.maximum(np.roll(off, stride := past.scan.timebase.stride, 0), np.roll(off, -stride, 0))
-    )
+    stride = past.scan.timebase.stride
+    off = np.minimum(off, np.max([np.roll(off, by, 0) for by in range(-stride, stride + 1) if by], axis=0))
     is_open = (judged & (widest > 2 * noise + health.allowance)).any(axis=0)
-    needed = np.where(is_open & (off <= 0).all(axis=0), 0.0, np.nan)
+    # Promptness shows only in a quick change that is judged from its start to its end.
+    quick = judged & (past.skew(np.ones_like(latest)) > 2 * noise + health.allowance)
+    quick &= past.scans[:, None] < (judged * past.scans[:, None]).max(axis=0) - priors.FEWEST_SAMPLES * stride
+    is_calm = (off <= 0).all(axis=0)
+    needed = np.where(is_calm & quick.any(axis=0), 0.0, np.nan)
     # Nor are meters late that are seen to move in the same scan in a good part of their changes.
     moves = (np.abs(np.diff(past.values, axis=0)) * past.of.magnitude * past.is_sensor).sum(axis=2)
     large = moves > 2 * (noise + health.allowance[1:])
     prompt = large & (np.abs(np.diff(past.sums, axis=0)) < noise)
     needed[is_open & (4 * prompt.sum(axis=0) > large.sum(axis=0))] = 0.0
-    is_open &= np.isnan(needed) & (off <= widest).all(axis=0)
+    is_open &= np.isnan(needed) & ~is_calm & (off <= widest).all(axis=0)
     for scans in priors.LATE_SCANS:
         if is_open.any():
             fits = is_open & (off <= past.skew(np.full(len(known), scans))).all(axis=0)
