@@ -195,7 +195,6 @@ def _follow_lateness(health: Expectation) -> None:
     # A lone wild sample says nothing of timing.
     stride = past.scan.timebase.stride
     off = np.minimum(off, np.max([np.roll(off, by, 0) for by in range(-stride, stride + 1) if by], axis=0))
-    is_open = (judged & (widest > 2 * noise + health.allowance)).any(axis=0)
     # Promptness shows only in a quick change that is judged from its start to its end.
     quick = judged & (past.skew(np.ones_like(latest)) > 2 * noise + health.allowance)
     quick &= past.scans[:, None] < (judged * past.scans[:, None]).max(axis=0) - priors.FEWEST_SAMPLES * stride
@@ -205,8 +204,8 @@ def _follow_lateness(health: Expectation) -> None:
     moves = (np.abs(np.diff(past.values, axis=0)) * past.of.magnitude * past.is_sensor).sum(axis=2)
     large = moves > 2 * (noise + health.allowance[1:])
     prompt = large & (np.abs(np.diff(past.sums, axis=0)) < noise)
-    needed[is_open & (4 * prompt.sum(axis=0) > large.sum(axis=0))] = 0.0
-    is_open &= np.isnan(needed) & ~is_calm & (off <= widest).all(axis=0)
+    needed[4 * prompt.sum(axis=0) > large.sum(axis=0)] = 0.0
+    is_open = np.isnan(needed) & ~is_calm & (off <= widest).all(axis=0)
     for scans in priors.LATE_SCANS:
         if is_open.any():
             fits = is_open & (off <= past.skew(np.full(len(known), scans))).all(axis=0)
@@ -217,7 +216,7 @@ def _follow_lateness(health: Expectation) -> None:
     record["lateness_needed"] = np.where(
         np.isnan(needed), before, np.maximum(needed, before * priors.BETTER_SHARE)
     )
-    is_believed = needed <= 2 * np.maximum(before, known < 0)
+    is_believed = needed <= np.maximum(2 * before, (known < 0) * past.scan.timebase.unknown_lateness)
     record["lateness"] = np.where(is_believed, np.maximum(needed, known * priors.LATENESS_KEPT_SHARE), known)
 
 

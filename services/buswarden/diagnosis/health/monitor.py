@@ -72,10 +72,10 @@ class HealthMonitor:
         scan.experience.worst[:] = 0.0
         for at in np.unique(system).tolist():
             scan.experience.worst[at] = np.quantile(worst[system == at], priors.LATE_QUANTILE, axis=0)
-        usual = group_quantiles(shown[shown >= 0], system[shown >= 0], count, priors.LATE_QUANTILE)
+        usual = group_quantiles(shown[shown >= 0], system[shown >= 0], count, 1.0)
         # Prompt meters are believed of all only once several relations have shown them.
         several = np.bincount(system, shown >= 0, count) >= priors.FEWEST_SAMPLES
-        scan.experience.lateness = np.where(several, usual, scan.experience.lateness)
+        scan.experience.lateness = np.where(several | (usual >= 1), usual, scan.experience.lateness)
 
     def deviations(self, scan: Scan) -> dict[int, Deviation]:
         """Of each law whose slow state the sensors determine, from the relation that does so best."""
