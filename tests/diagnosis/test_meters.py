@@ -102,6 +102,17 @@ def test_a_declared_habit_gives_no_false_fault_from_the_start(habit, declared):
     assert replay(habit(readings(200)), bench(**declared))[1] == []
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_meter_two_frames_late_beside_a_polled_one_is_not_taken_for_prompt(seed):
+    table = readings(500, seed)
+    pump, random = table[:, 6].copy(), np.random.default_rng(seed)
+    # Late on its first steps by two frames, and then now and again by three.
+    lateness = 2 + (np.arange(500) > 250) * random.integers(2, size=50).repeat(10)
+    table[:, 6] = pump[np.maximum(np.arange(500) - lateness, 0)]
+    table[np.arange(500) % 3 > 0, 0] = np.nan
+    assert replay(table)[1] == []
+
+
 def test_prompt_meters_are_learnt_to_be_nothing_else_and_an_intermittent_fault_is_no_lateness():
     table = readings(300)
     table[110:, 4] += 3 * (np.arange(190) % 20 < 5)

@@ -197,7 +197,9 @@ def _follow_lateness(health: Expectation) -> None:
     off = np.minimum(off, np.max([np.roll(off, by, 0) for by in range(-stride, stride + 1) if by], axis=0))
     # Promptness shows only in a quick change that is judged from its start to its end.
     quick = judged & (past.skew(np.ones_like(latest)) > 2 * noise + health.allowance)
-    quick &= past.scans[:, None] < (judged * past.scans[:, None]).max(axis=0) - priors.FEWEST_SAMPLES * stride
+    quick &= (
+        past.scans[:, None] <= (judged * past.scans[:, None]).max(axis=0) - priors.FEWEST_SAMPLES * stride
+    )
     is_calm = (off <= 0).all(axis=0)
     needed = np.where(is_calm & quick.any(axis=0), 0.0, np.nan)
     # Nor are meters late that are seen to move in the same scan in a good part of their changes.
