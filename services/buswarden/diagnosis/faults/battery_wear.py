@@ -29,8 +29,8 @@ from buswarden.network.network import Network
 _CHECK, _PATIENCE = "battery wear", Patience(vet=1, clear=1)
 _RESISTANCE: FaultKind = "battery_resistance"
 _CAPACITY: FaultKind = "battery_capacity"
-_RISEN_RATIO, _APART_RATIO, _RECOVERED_SHARE = 1.6, 1.3, 0.8
-"""To the resistance when new. Charge and current alone move it by a third."""
+_RISEN_RATIO, _APART_RATIO, _RECOVERED_SHARE = 1.6, 1.4, 0.8
+"""To the resistance when new. Charge and current move it by a third, and each estimate is a tenth off."""
 _END_OF_LIFE_SHARE, _KNOWN_SHARE = 0.8, 0.1
 # For each degree colder, a cell's resistance rises and its capacity falls by up to these shares.
 _COLD_RESISTANCE_SHARE, _COLD_CAPACITY_SHARE, _RATED_DEGREES = 0.04, 0.01, 25.0
@@ -107,7 +107,8 @@ def _ratio_beside_others(battery: BatteryState) -> float:
     alone = _worn_ratio(battery)
     if battery.thermometer is None or not (others := battery.neighbours_factors(battery.past.stepped_at)):
         return alone
-    return min(alone, _APART_RATIO * max(alone / _RISEN_RATIO, *others))
+    colder = alone / min(map(_worn_ratio, battery.neighbours))
+    return min(alone, max(_APART_RATIO * colder * max(others), 1 / _RECOVERED_SHARE))
 
 
 def _least_capacity(battery: BatteryState) -> float:

@@ -91,7 +91,7 @@ class BatteryState:
     def neighbours_factors(self, time: float) -> list[float]:
         """Their resistances at about that time, each over its own when new."""
         return [
-            median(it.steps.recent[-3:]) / new
+            max(median(it.steps.recent[-3:]), median(it.steps.recent)) / new
             for it in self.neighbours
             if it is not self
             and abs(time - it.past.stepped_at) < _SAME_WARMTH_SECONDS
