@@ -7,6 +7,7 @@ import pytest
 
 from buswarden import InputError, Supervisor, Topology
 from buswarden.diagnosis.engine import Engine
+from buswarden.diagnosis.rules.gauge import GaugeTest
 from buswarden.recordings.frames import open_recording
 from support.command import buswarden
 
@@ -71,3 +72,13 @@ def test_a_calibration_keeps_experience_and_takes_no_timing_for_noise(cabin, log
     written.write_text(json.dumps(document))
     with pytest.raises(InputError, match="calibrate again"):
         Supervisor(Topology.load(topology, calibration=written))
+
+
+@pytest.mark.parametrize(("rested", "stuck"), [(0, True), (9, False)])
+def test_a_thermometer_that_has_been_seen_to_rest_may_rest_again(cabin, rested, stuck):
+    channels = Topology.load(cabin / "topology.json").channels
+    channel = next(it for it in channels if it.name == "Pack1 temperature")
+    test = GaugeTest(channel, channel.gauge, 60.0)
+    for minute, degrees in enumerate([11.6] * rested + [11.5, 11.6] * 8 + [11.6] * 10):
+        test.update(60.0 * minute, degrees, (), False)
+    assert bool(test.oddity) == stuck

@@ -36,7 +36,7 @@ class GaugeTest:
         self.power: tuple[bool | None, ...] = ()
         self._steady_from = inf
         self._before_step: float | None = None
-        self.repeats, self._turns, self._rising = 0, 0, False
+        self.repeats, self._most_repeats, self._turns, self._rising = 0, 0, 0, False
         self._falls_when_off = not (gauge.on and gauge.off and gauge.off[0] > gauge.on[0])
         self.oddity: Oddity | None = None
         self.judged = False
@@ -68,6 +68,7 @@ class GaugeTest:
             turned, self._rising = (value > previous) != self._rising, value > previous
             self._turns = 0 if self.repeats else self._turns + turned
             self._rests.append((previous, self.repeats + 1))
+            self._most_repeats = max(self._most_repeats, self.repeats * (not self.oddity))
             self.repeats = 0
         self.judged = None not in power and clock >= self._steady_from
         if switched or not self.judged:
@@ -136,7 +137,7 @@ class GaugeTest:
 
     def _frozen(self) -> Oddity | None:
         if (
-            self.repeats >= _STUCK_SAMPLES
+            self.repeats >= _STUCK_SAMPLES + min(2 * self._most_repeats, _OVERSTAYED_SAMPLES)
             and self._turns >= _LIVELY_TURNS
             and self.value
             and not self.channel.resolution
