@@ -184,8 +184,7 @@ def _follow_lateness(health: Expectation) -> None:
     learnt also from scans in which a sensor was taken to be faulty, since that may have been the reason.
     """
     past, record, known = health.excerpt, health.record, health.record["lateness"]
-    latest = np.full(len(known), priors.LATE_SCANS[-1])
-    noise, widest = priors.OUTLIER_SIGMAS * health.noise, past.skew(latest)
+    noise = priors.OUTLIER_SIGMAS * health.noise
     laws_since = np.where(past.is_sensor, past.scans[0], past.since).max(axis=1)
     judged = (
         past.claimed & (past.scans[:, None] >= laws_since) & (past.scans[:, None] > health.record["scan"])
@@ -196,7 +195,7 @@ def _follow_lateness(health: Expectation) -> None:
     stride = past.scan.timebase.stride
     off = np.minimum(off, np.max([np.roll(off, by, 0) for by in range(-stride, stride + 1) if by], axis=0))
     # Promptness shows only in a quick change that is judged from its start to its end.
-    quick = judged & (past.skew(np.ones_like(latest)) > 2 * noise + health.allowance)
+    quick = judged & (past.skew(np.full(len(known), 1)) > 2 * noise + health.allowance)
     quick &= (
         past.scans[:, None] <= (judged * past.scans[:, None]).max(axis=0) - priors.FEWEST_SAMPLES * stride
     )
@@ -207,7 +206,7 @@ def _follow_lateness(health: Expectation) -> None:
     large = moves > 2 * (noise + health.allowance[1:])
     prompt = large & (np.abs(np.diff(past.sums, axis=0)) < noise)
     needed[4 * prompt.sum(axis=0) > large.sum(axis=0)] = 0.0
-    is_open = np.isnan(needed) & ~is_calm & (off <= widest).all(axis=0)
+    is_open = np.isnan(needed) & ~is_calm
     for scans in priors.LATE_SCANS:
         if is_open.any():
             fits = is_open & (off <= past.skew(np.full(len(known), scans))).all(axis=0)
