@@ -17,6 +17,10 @@ _SUPPLIES = (
     {"kind": "battery", "voltage": 121.0, "capacity": 2500, "resistance": 0.08, "ocv": [[0, 117], [1, 123]]},
     {"kind": "source", "voltage": 124.0, "droop": 0.04, "group": "arrays", "plane": "sun"},
 )
+_BEHIND_SOURCES = (
+    {"kind": "diode", "drop": 0.5},
+    {"kind": "converter", "voltage": 123.5, "droop": 0.04, "efficiency": 0.97, "tolerance": 0.02},
+)
 _POWER_RANGE = [150, 1200]
 
 
@@ -24,20 +28,24 @@ def meshed_grid(units: int, seed: int = 0) -> dict:
     """The topology file of one island: a lattice of loaded bus bars, in which a unit in ten is a supply.
 
     Every port has a switch and all five of a switch's sensors. The supplies are modelled batteries and a
-    group of solar sources, and a load in ten has a range.
+    group of solar sources behind diodes and chargers. A load in ten has a range and a wattmeter.
     """
     random = np.random.default_rng([seed, units])
     supplies = max(1, units // _UNITS_A_SUPPLY)
-    bars = units - supplies
+    bars = units - supplies - supplies // 2
     parts = [{"id": f"BAR{bar}", "kind": "switchgear", "ports": {}} for bar in range(bars)]
     for part in parts:
         part["ports"]["LOAD"] = {"switch": "closed", "load": {"power": int(random.integers(300, 900))}}
     for part in parts[::10]:
         part["ports"]["LOAD"]["load"]["power_range"] = _POWER_RANGE
+        part["ports"]["LOAD"]["sensors"] = ["VIN", "VOUT", "I", "P", "STATE", "TRIP"]
     parts += [{"id": f"SUPPLY{at}", **_SUPPLIES[at % 2], "ports": {}} for at in range(supplies)]
     stretches = np.array_split(np.arange(bars), supplies)
     feeders = [(int(random.choice(stretch)), bars + at) for at, stretch in enumerate(stretches)]
-    lines = [_join(parts[a], parts[b], random) for a, b in [*_lattice(bars, random), *feeders]]
+    lines = [_join(parts[a], parts[b], random) for a, b in [*_lattice(bars, random), *feeders[::2]]]
+    for at, (bar, source) in enumerate(feeders[1::2]):
+        parts.append(between := {"id": f"FEED{at}", **_BEHIND_SOURCES[at % 2], "ports": {}})
+        lines += [_join(parts[source], between, random, "IN"), _join(parts[bar], between, random, "OUT")]
     head = {"version": 1, "name": f"grid{units}", "voltage": 120, "sensors": _SENSORS}
     return head | {"units": parts, "connections": lines}
 
@@ -77,10 +85,10 @@ def _lattice(bars, random):
             yield bar, bar + width
 
 
-def _join(first, second, random):
+def _join(first, second, random, second_port=None):
     line = {"resistance": round(random.uniform(0.02, 0.08), 3)}
     for end, part in enumerate((first, second), 1):
-        port = f"P{len(part['ports'])}"
+        port = (part is second and second_port) or f"P{len(part['ports'])}"
         part["ports"][port] = {"switch": "closed"}
         line |= {f"oru{end}": part["id"], f"switch{end}": port}
     return line

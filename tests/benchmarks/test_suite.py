@@ -22,7 +22,7 @@ def test_a_grid_is_a_valid_instrumented_mesh(units, tmp_path):
     grid = Topology.load(path)
     assert len(grid.units) == units
     assert sum(unit.is_supply for unit in grid.units) == units // 10
-    assert all(len(port.sensor_map) == 5 for unit in grid.units for port in unit.ports.values())
+    assert all(len(port.sensor_map) >= 5 for unit in grid.units for port in unit.ports.values())
     index = {unit.id: at for at, unit in enumerate(grid.units)}
     ends = np.array([(index[line.oru1], index[line.oru2]) for line in grid.connections]).T
     assert connected_components(coo_array((np.ones(ends.shape[1]), ends), (units, units)))[0] == 1

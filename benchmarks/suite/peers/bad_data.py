@@ -47,9 +47,12 @@ class BadDataRemoval:
 def _network(network: BusBranch):
     net = pandapower.create_empty_network(sn_mva=0.01)
     pandapower.create_buses(net, network.count, network.nominal / 1000)
-    pandapower.create_ext_grid(net, network.supplies[0])
-    pandapower.create_sgens(net, network.supplies[1:], 0.0)
-    pandapower.create_loads(net, network.loaded, 0.0)
+    # A source behind a diode or a charger is an island, with a slack bus of its own.
+    slacks = [network.supplies[0], *network.ends[np.isin(network.ends[:, 1], network.sinks), 0].tolist()]
+    for bus in slacks:
+        pandapower.create_ext_grid(net, bus)
+    pandapower.create_sgens(net, np.setdiff1d(network.supplies, slacks), 0.0)
+    pandapower.create_loads(net, [*network.loaded, *network.sinks], 0.0)
     reactance = network.resistance * _REACTANCE_SHARE
     pandapower.create_lines_from_parameters(
         net, *network.ends.T, 1.0, network.resistance, reactance, 0.0, 1.0
@@ -75,6 +78,8 @@ def _add_measurements(net, network: BusBranch, values: np.ndarray) -> dict[int, 
             channel_of[at] = int(channels[end])
         # Zero reactive power makes the angles observable. The cost is cubic, so it gets no more than it
         # needs: one end of a line, and both of a supply's, where a lone measurement would have no residual.
-        for side in ("from", "to") if network.ends[line, 1] in network.supplies else ("from",):
+        for side in (
+            ("from", "to") if network.ends[line, 1] in (*network.supplies, *network.sinks) else ("from",)
+        ):
             add("q", "line", line, 0.0, sigma.flow[line, 0], side)
     return channel_of

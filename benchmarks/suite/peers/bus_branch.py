@@ -34,7 +34,7 @@ class BusBranch:
         self.supplies, self.sinks, hung = [], [], []
         for unit in topology.units:
             for name, port in unit.ports.items():
-                side = name if unit.kind == "converter" else None
+                side = name if unit.kind in ("converter", "diode") else None
                 bus = self.bus_of[f"{unit.id}.{name}"] = buses.setdefault((unit.id, side), len(buses))
                 if unit.is_supply or side == "OUT":
                     self.supplies.append(bus)
