@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 import pytest
 
-from buswarden.campaigns.experiments import find_trial, plan, run_trial
+from buswarden.campaigns.experiments import Trial, find_trial, plan, run_trial
 from buswarden.campaigns.habits import WAYS, declaring, draw_habits
 from buswarden.campaigns.meter_trials import CONDITIONS, MeterTrial, meters_table
 from buswarden.campaigns.random_systems import random_system
@@ -142,3 +142,8 @@ def test_unsigned_ammeters_are_learnt_on_a_ring_whose_slightest_current_turns():
     assert trial["setting"] == "unsigned/undeclared"
     assert trial["false"] == []
     assert [fault["right"] for fault in trial["faults"]] == [True] * 6
+
+
+def test_a_habit_may_be_learnt_in_the_same_scan_as_a_fault_is_found():
+    trial = Trial("meters-soak", 74, "mixed/undeclared", hours=0.001, system=24)
+    assert run_trial(None, 23, trial)["error"] is None

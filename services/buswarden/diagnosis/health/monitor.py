@@ -52,7 +52,9 @@ class HealthMonitor:
 
     def learn(self, scan: Scan, found: list[Violation]) -> None:
         """A relation beside a violation waits for the verdict, until its samples are about to be lost."""
-        if scan.number % priors.BASELINE_SAMPLES or not len(due := np.flatnonzero(self._due <= scan.number)):
+        if scan.number % priors.BASELINE_SAMPLES or scan.relations is not self._relations:
+            return
+        if not len(due := np.flatnonzero(self._due <= scan.number)):
             return
         if confirmed := [
             scan.relations.own.searchsorted(it.own)
