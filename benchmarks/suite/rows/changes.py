@@ -40,7 +40,7 @@ class Scene:
         return [
             line
             for line in self.topology.connections
-            if not units[line.oru2].is_supply and abs(truth.port(line.ends[0]).current) > 8
+            if units[line.oru2].kind == "switchgear" and abs(truth.port(line.ends[0]).current) > 8
         ]
 
     def busy_line(self):
