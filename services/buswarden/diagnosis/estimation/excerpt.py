@@ -43,8 +43,10 @@ class Excerpt:
         self.held &= self.scans[:, None] <= scan.number - self.waited
         """Whether it had to be zero, and the samples that may tell of the same moment have come."""
         age = history.age[slots[:, None, None], terms]
-        slowest = age.sum(axis=0).argmax(axis=1)
-        self.is_new: Flags = age[:, np.arange(len(terms)), slowest] == 0
+        slowest = age[:, np.arange(len(terms)), age.sum(axis=0).argmax(axis=1)]
+        self.is_new: Flags = slowest == 0
+        # Another sensor may miss its turns too, and no sample of it serves more than twice.
+        self.is_new[1:] &= age[1:].max(axis=2) <= slowest[:-1] + scan.timebase.stride
         self.counts: Flags = self.held & self.is_new
 
     def skew(self, lateness: Ints | None = None) -> Floats:
