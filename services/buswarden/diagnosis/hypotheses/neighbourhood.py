@@ -13,7 +13,7 @@ from buswarden.diagnosis.faults.disturbance import Course, Disturbance, Hypothes
 from buswarden.diagnosis.health.expectation import UNIFORM, Expectation
 from buswarden.diagnosis.health.surprise import SCATTER, Onset
 from buswarden.filters.consistency import averaging_penalty
-from buswarden.network.arrays import Floats, columns_of, entries, indices, median_of_three
+from buswarden.network.arrays import Flags, Floats, columns_of, entries, indices, median_of_three
 from buswarden.network.circuit import VOLTS
 from buswarden.network.relations import Relations
 
@@ -161,7 +161,7 @@ class Neighbourhood:
             Course.STEP: (step, none),
             Course.RAMP: (ramp[: len(after), None] * np.ones(len(rows)), none),
             Course.ERRATIC: _erratic(alone, precision, step, frozen),
-            Course.PROPORTIONAL: (step * truth, none),
+            Course.PROPORTIONAL: _from_its_own_onset(step * truth, alone, precision, ~is_sensor),
             Course.STANDING: (standing * onset.sudden * (not after.all()), -priors.UNSTEADY_ODDS * idle),
             Course.LOOSE: _erratic(alone * (alone * level > 0), precision, step * level * ~is_sensor, False),
             Course.SATURATED: _erratic(alone, precision, is_sensor * _at_an_end(level), True),
@@ -209,6 +209,18 @@ def _mean(table: Floats, lines: np.ndarray) -> Floats:
 def _fit(shape: Floats, errors: Floats, precision: Floats) -> Floats:
     """By row: the log-likelihood that its best size on this course gains."""
     return np.asarray((shape * errors * precision).sum(0) ** 2 / ((shape**2 * precision).sum(0) + 1e-300) / 2)
+
+
+def _from_its_own_onset(
+    shape: Floats, errors: Floats, precision: Floats, wanted: Flags
+) -> tuple[Floats, Floats]:
+    """With what a later start costs. A resistance in a mesh turns its current away, so the start matters."""
+    count, starts = np.cumsum(shape != 0, axis=0), np.arange(priors.FEWEST_SAMPLES)
+    shapes, costs = shape * (count > starts[:, None, None]), -priors.UNSTEADY_ODDS * starts
+    fits = np.array([_fit(it, errors, precision) for it in shapes]) - costs[:, None]
+    enough = count.max(axis=0, initial=0) - starts[:, None] >= priors.FEWEST_SAMPLES
+    best = np.where(enough & wanted, fits, -np.inf).argmax(axis=0)
+    return shape * (count > best), costs[best]
 
 
 def _erratic(
