@@ -62,6 +62,45 @@ def test_a_law_that_has_held_or_is_calibrated_is_not_blamed_on_the_file():
     assert places(later) == places(calibrated) == [("line_resistance", "BAT.OUT--LOAD.IN")]
 
 
+def test_a_resistance_that_turns_its_current_away_is_named_despite_an_odd_sample_before_it():
+    before, odd, after = (48, 10, 47.8, 10), (48, 10, 47.4, 10), (48, 2.5, 47.45, 2.5)
+    vetted, _ = told(pair(0.02), [before] * 60 + [odd, before] + [after] * 10)
+    assert places(vetted) == [("line_resistance", "BAT.OUT--LOAD.IN")]
+
+
+def test_one_sample_that_is_carried_through_a_load_step_vets_nothing():
+    lossy = [(48, 10 if second % 4 else np.nan, 48, 10) for second in range(60)]
+    assert told(pair(0), lossy + [(48, 8, 48, np.nan)] * 3 + [(48, 8, 48, 8)] * 10)[0] == []
+
+
+def converting(efficiencies, least_amperes, seed):
+    """What is vetted of a converter that is declared at 92%, from a row every two minutes."""
+    ports = {"IN": {}, "OUT": {}}
+    units = [
+        {"id": "BAT", "kind": "battery", "ports": {"OUT": {}}},
+        {"id": "REG", "kind": "converter", "voltage": 24, "efficiency": 0.92, "ports": ports},
+        {"id": "LOAD", "kind": "load", "ports": {"IN": {}}},
+    ]
+    topology = system(units, [wire("BAT.OUT", "REG.IN", 0), wire("REG.OUT", "LOAD.IN", 0)], period=120)
+    supervisor, random, events = Supervisor(topology), np.random.default_rng(seed), []
+    names = [f"{port}.{it}" for port in ("BAT.OUT", "REG.IN", "REG.OUT", "LOAD.IN") for it in "VI"]
+    loads = random.uniform(least_amperes, 20, len(efficiencies) // 13 + 1).repeat(13)
+    for row, (efficiency, given) in enumerate(zip(efficiencies, loads, strict=False)):
+        taken = given / 2 / efficiency
+        values = np.array([48, taken, 48, -taken, 24, given, 24, -given]) + random.normal(0, 0.05, 8)
+        events += supervisor.step(120 * row, dict(zip(names, values.tolist(), strict=True)))
+    return set(places(event["fault"] for event in events if event["event"] == "vetted"))
+
+
+def test_a_converter_that_wears_slowly_after_healthy_days_is_not_blamed_on_the_file():
+    efficiencies = np.append(np.full(1440, 0.92), np.linspace(0.92, 0.77, 1440))
+    assert converting(efficiencies, 20, seed=1) == {("converter_efficiency", "REG")}
+
+
+def test_an_efficiency_at_the_edge_of_its_tolerance_is_only_ever_a_mismatch():
+    assert converting(np.full(2160, 0.84), 4, seed=2) == {("topology_mismatch", "REG")}
+
+
 def test_a_mismatch_is_still_corrected_after_a_restart():
     watched = Watched(bench(ohms=0.02), truth=bench(ohms=0.3))
     watched.run(40)

@@ -292,7 +292,12 @@ class Disturbance:
         earliest = self._onset - priors.FEWEST_SAMPLES
         if lead in self.rows.bounds and earliest > max(int(self.scan.config.since[lead]), 0):
             return True
-        if abs(strength) > _HELD_MARGIN * known["proportional" if proportional else "steady"]:
+        bound, level = known["proportional" if proportional else "steady"], self.level(row, 0.0)
+        # A rating's slack is for conditions not met yet. A day's loads have met these.
+        was_met = level and known["low"] / _HELD_MARGIN < level < known["high"] * _HELD_MARGIN
+        if proportional and self.rows.rated[row] and was_met and self.scan.clock > priors.CREEP_SECONDS:
+            bound -= median(self.scan.history.slack[self._window, row]) / abs(level)
+        if abs(strength) > _HELD_MARGIN * bound:
             return not self._is_new_region(row, strength)
         history, tested = self.scan.history, self.scan.config.since[row] < self._onset - priors.FEWEST_SAMPLES
         if not (self._is_seen_to_begin and tested) or (history.slack[self._before, row] >= SUSPENDED).all():
