@@ -124,6 +124,24 @@ def test_the_law_checks_both_meters(channel, error):
     assert (bench.active, bench.vetted) == ([], [("sensor_bias", channel)])
 
 
+def test_a_noisy_voltmeter_is_one_fault_until_it_is_mended():
+    bench = Cycler(lone_cell(**DECLARED), OutsideCell())
+    bench.run(100)
+    for error in np.random.default_rng(2).normal(0, 0.4, 60):
+        bench.run(1, volts=error, steady=True)
+    assert bench.vetted == [("sensor_noise", "V")]
+    bench.run(30)
+    assert bench.active == []
+
+
+def test_a_voltage_that_runs_with_the_current_at_the_top_of_a_charge_is_no_noise():
+    bench = Cycler(lone_cell(**DECLARED), OutsideCell())
+    bench.run(100)
+    for bench.current, rise in zip([1, 1, 1, -1, -1, -1, 1, 1], [2, 1, 0, 0, 1, 2, 1, 0], strict=True):
+        bench.run(1, volts=0.04 * rise, steady=True)
+    assert bench.vetted == []
+
+
 def test_a_regulated_battery_is_followed_by_its_own_gauge():
     topology = lone_cell(
         capacity=2, regulated=True, gauges=[{"name": "soc", "quantity": "charge", "scale": 0.01}]

@@ -84,15 +84,13 @@ class _MeterCheck:
             return None
         least = max(_JUMP_SIGMAS * battery.terminals.voltmeter.noise, _LEAST_SHARE * recent[-1].volts)
         most_ohms = _MOST_RISE_RATIO * battery.ohms
-        steps = [abs(b.volts - a.volts) - most_ohms * abs(b.amperes - a.amperes) for a, b in pairwise(recent)]
-        turns = sum(
-            (c.volts - b.volts) * (b.volts - a.volts) < 0 for (a, b), (_, c) in pairwise(pairwise(recent))
-        )
-        if (
-            sum(step > least for step in steps) < (1 if standing else _SIDE_SAMPLES)
-            or turns < 2
-            or not battery.ohms_when_new()
-        ):
+        steps = [
+            (b.volts - a.volts) * (abs(b.volts - a.volts) > least + most_ohms * abs(b.amperes - a.amperes))
+            for a, b in pairwise(recent)
+        ]
+        # Near full or empty it does move by itself, but turns only when the current does.
+        count, turns = sum(map(bool, steps)), sum(a * b < 0 for a, b in pairwise(steps))
+        if not (count if standing else count >= _SIDE_SAMPLES and turns > 1) or not battery.ohms_when_new():
             return None
         name, sigma = scan.rows[row].location, stdev(it.volts for it in recent)
         summary = f"{name} has {figure(sigma)} V of noise, which the current of {unit} does not explain"
