@@ -36,3 +36,12 @@ def test_a_noisy_voltmeter_is_named_beside_an_ammeter_at_zero(aircraft):
     for _, values, _ in frames[300:]:
         values[engine.topology.channel_index["ESC3_Volt"]] += random.normal(0, 6)
     assert vetted(engine, frames[300:]) == [("sensor_noise", "ESC3_Volt")]
+
+
+def test_a_voltmeters_error_is_whole_where_its_lines_drop_gives_the_current(outside_data):
+    topology = Topology.load(outside_data / "robot" / "first-try.json")
+    with open_recording(outside_data / "robot" / "match.csv", topology) as recording:
+        engine, frames = Engine(topology), [it for it in recording.frames() if it.time < 116]
+    for time, values, _ in frames:
+        values[topology.channel_index["rio_v"]] *= 0.8 if time > 112.37 else 1
+    assert vetted(engine, frames) == [("sensor_bias", "rio_v")]

@@ -58,6 +58,7 @@ class Neighbourhood:
         self._residual *= health.held[self._lines]
         whiten = self._whitener(onset)
         self._directions = self._directions_of(leaning)
+        self._directions -= self._through_levels(onset) * (self._directions != 0)
         self.hypotheses, errors = self._hypotheses(whiten, onset)
         doubts = self._doubts(onset, biased)
         columns = whiten @ np.concatenate([doubts, errors, self._residual[..., None]], axis=2)
@@ -193,6 +194,15 @@ class Neighbourhood:
         for row, sensor, slope in leaning:
             directions[:, self.suspects.index(sensor)] += slope * directions[:, self.suspects.index(row)]
         return directions
+
+    def _through_levels(self, onset: Onset) -> Floats:
+        """What each suspect adds to health's own prediction, by the currents in learnt resistances."""
+        health, scan = self._health, self._health.excerpt.scan
+        of, learnt = health.excerpt.of, slice(health.size - 1)
+        slopes = health.healthy(sudden=onset.sudden)[:, 1:] * (of.weights * ~health.rated)[:, learnt]
+        terms = of.terms[:, learnt]
+        levels = (scan.rows.through[terms.ravel()] @ scan.relations.solution)[:, self.suspects].toarray()
+        return np.asarray(np.einsum("kp,kps->ks", slopes, levels.reshape(*terms.shape, len(self.suspects))))
 
 
 def _at_an_end(readings: Floats) -> Floats:
