@@ -50,8 +50,7 @@ def test_a_fault_that_came_twice_and_an_action_that_got_no_answer(browser, broke
         wait_until(lambda: len(browser.all("#trend-plot .marker")) == 2, "a bar for each coming")
 
         since = browser.one("#trend-span [name=since]")
-        since.clear()
-        since.send_keys("2023-11-15 11:00", Keys.TAB, Keys.TAB)
+        since.send_keys(Keys.CONTROL, "a", Keys.NULL, "2023-11-15 11:00", Keys.TAB, Keys.TAB)
         browser.run("document.querySelector('#trend-plot svg').id = 'old'")
         browser.resize(1400, 900)
         wait_until(lambda: not browser.all("#old"), "the plot to be drawn again")

@@ -5,6 +5,8 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import suppress
+from itertools import count, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +15,7 @@ import pytest
 from support.forked import Forked
 
 BUSWARDEN = [sys.executable, "-m", "buswarden"]
+_PORTS_A_WORKER, _turns = 250, count(os.getpid())
 
 
 def program(name):
@@ -24,9 +27,13 @@ def program(name):
 
 
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    """Of this worker's own, and below those that the system hands out, so that none is taken before use."""
+    first = 20_000 + _PORTS_A_WORKER * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 50)
+    for turn in islice(_turns, _PORTS_A_WORKER):
+        with suppress(OSError), socket.socket() as listener:
+            listener.bind(("127.0.0.1", first + turn % _PORTS_A_WORKER))
+            return listener.getsockname()[1]
+    raise OSError(f"no port is free from {first} on")
 
 
 def run_buswarden(*arguments, timeout=None, **options):
