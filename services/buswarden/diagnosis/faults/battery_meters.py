@@ -90,7 +90,8 @@ class _MeterCheck:
         ]
         # Near full or empty it does move by itself, but turns only when the current does.
         count, turns = sum(map(bool, steps)), sum(a * b < 0 for a, b in pairwise(steps))
-        if not (count if standing else count >= _SIDE_SAMPLES and turns > 1) or not battery.ohms_when_new():
+        is_noisy = count > 0 if standing else count >= _SIDE_SAMPLES and turns > 1
+        if not (is_noisy and battery.ohms_when_new()):
             return None
         name, sigma = scan.rows[row].location, stdev(it.volts for it in recent)
         summary = f"{name} has {figure(sigma)} V of noise, which the current of {unit} does not explain"

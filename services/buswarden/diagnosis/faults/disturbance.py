@@ -292,11 +292,12 @@ class Disturbance:
         earliest = self._onset - priors.FEWEST_SAMPLES
         if lead in self.rows.bounds and earliest > max(int(self.scan.config.since[lead]), 0):
             return True
-        bound, level = known["proportional" if proportional else "steady"], self.level(row, 0.0)
-        # A rating's slack is for conditions not met yet. A day's loads have met these.
-        was_met = level and known["low"] / _HELD_MARGIN < level < known["high"] * _HELD_MARGIN
-        if proportional and self.rows.rated[row] and was_met and self.scan.clock > priors.CREEP_SECONDS:
-            bound -= median(self.scan.history.slack[self._window, row]) / abs(level)
+        bound = known["proportional" if proportional else "steady"]
+        # A rating's slack is for conditions not met yet, and a day's loads have met the levels seen.
+        if proportional and self.rows.rated[row] and self.scan.clock > priors.CREEP_SECONDS:
+            level = self.level(row, 0.0)
+            if level and known["low"] / _HELD_MARGIN < level < known["high"] * _HELD_MARGIN:
+                bound -= median(self.scan.history.slack[self._window, row]) / abs(level)
         if abs(strength) > _HELD_MARGIN * bound:
             return not self._is_new_region(row, strength)
         history, tested = self.scan.history, self.scan.config.since[row] < self._onset - priors.FEWEST_SAMPLES

@@ -8,7 +8,7 @@ from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.excerpt import Excerpt
 from buswarden.diagnosis.estimation.experience import PARAMETERS, Sums
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.network.arrays import Floats, column_medians
+from buswarden.network.arrays import Floats, Ints, column_medians
 
 UNIFORM = 3**-0.5
 """The sigma of an error that may be anywhere within a bound of one."""
@@ -81,6 +81,11 @@ class SlowModel:
             return np.asarray(self.recent - self.wear)
         most = np.column_stack([self.offsets.sum(axis=1) / np.abs(self.unit), self.bounds[:, 1:]])
         return np.asarray(np.clip(self.reference, -most, most))
+
+    def slopes(self, of: Sums, *, sudden: bool) -> tuple[Ints, Floats]:
+        """The terms that have a parameter, and what each adds in health for a unit of its level."""
+        learnt = slice(self.size - 1)
+        return of.terms[:, learnt], self.healthy(sudden=sudden)[:, 1:] * (of.weights * ~self.rated)[:, learnt]
 
 
 class Expectation(SlowModel):

@@ -18,8 +18,7 @@ class Screen:
     def __init__(self, scan: Scan, sums: Sums, cusum: Floats) -> None:
         model, rows, relations = SlowModel(scan, sums), scan.rows, scan.relations
         self.accuracy, self.cusum, self._relations = scan.accuracy, cusum, relations
-        healthy, terms = model.recent - model.wear, sums.terms[:, : model.size - 1]
-        slopes = healthy[:, 1:] * sums.weights[:, : terms.shape[1]] * ~rows.rated[terms]
+        healthy, (terms, slopes) = model.healthy(sudden=True), model.slopes(sums, sudden=True)
         pointers = np.arange(len(terms) + 1) * terms.shape[1]
         self._slopes: Sparse = csr_array((slopes.ravel(), terms.ravel(), pointers), (len(terms), len(rows)))
         self._offset, self._offsets = healthy[:, 0] * model.unit, model.offsets.sum(axis=1)

@@ -177,8 +177,8 @@ class FollowUps:
         self._gone += [
             (it.leader.identity, scan.clock) for it in repaired if len(ranked(it.finding.explanations)) == 1
         ]
-        gone = claimed - self.open.keys()
-        self._untested = {name for name, it in watched if name in gone and not it.would_show(scan)}
+        mended = claimed - self.open.keys()
+        self._untested = {name for name, it in watched if name in mended and not it.would_show(scan)}
         return bool(repaired)
 
     def deviations(self, scan: Scan, healthy: dict[int, Deviation]) -> dict[int, Deviation]:

@@ -198,9 +198,7 @@ class Neighbourhood:
     def _through_levels(self, onset: Onset) -> Floats:
         """What each suspect adds to health's own prediction, by the currents in learnt resistances."""
         health, scan = self._health, self._health.excerpt.scan
-        of, learnt = health.excerpt.of, slice(health.size - 1)
-        slopes = health.healthy(sudden=onset.sudden)[:, 1:] * (of.weights * ~health.rated)[:, learnt]
-        terms = of.terms[:, learnt]
+        terms, slopes = health.slopes(health.excerpt.of, sudden=onset.sudden)
         levels = (scan.rows.through[terms.ravel()] @ scan.relations.solution)[:, self.suspects].toarray()
         return np.asarray(np.einsum("kp,kps->ks", slopes, levels.reshape(*terms.shape, len(self.suspects))))
 
