@@ -60,7 +60,8 @@ class Engine:
         self.acquisition, self._health = Acquisition(network, timebase), HealthMonitor()
         self._signals, self.estimator = self.acquisition.signals, Estimator(circuit)
         self._scanner, self._inference = Scanner(network, timebase), SwitchInference(circuit)
-        self._mode_inference, self._modes = ModeInference(circuit), np.full(len(circuit.valves), Mode.UNSURE)
+        self._mode_inference = ModeInference(circuit)
+        self._modes = self._no_modes = np.full(len(circuit.valves), Mode.UNSURE)
         self._slow, self._wear = SlowEstimator(network, timebase), WearRecord()
         self.workload = Workload(len(network.rows))
         self._bank, self._follow_ups = Bank(self.workload), follow_up.FollowUps(self.workload)
@@ -131,7 +132,7 @@ class Engine:
 
     def _with_modes(self, sampled: Sampled, config: Configuration, accuracy: RowAccuracy) -> Configuration:
         """One valve's mode can be what shows the current through the next."""
-        if not len(self._modes):
+        if not np.count_nonzero(config.ways) and self._modes.tobytes() == self._no_modes.tobytes():
             return config
         values, inference = self._scanner.values(sampled), self._mode_inference
         for _ in range(_MOST_PASSES):

@@ -53,5 +53,5 @@ def averaging_penalty(correlation: float | Floats, count: ArrayLike) -> Floats:
 
     A count is at least 1.
     """
-    rho, samples = np.clip(correlation, 0.0, 0.98), np.asarray(count)
+    rho, samples = np.minimum(np.maximum(correlation, 0.0), 0.98), np.asarray(count)
     return np.asarray((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**samples) / (samples * (1 - rho) ** 2))

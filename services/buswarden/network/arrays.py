@@ -57,15 +57,22 @@ def has_gaps(series: Floats) -> bool:
     return isnan(series.dot(series))
 
 
+def filled(table: Floats, value: float = 0.0) -> Floats:
+    """With this in place of NaN. `nan_to_num` takes five times as long."""
+    return np.where(table == table, table, value)
+
+
 def held_over_gaps(table: Floats) -> Floats:
     """Each NaN takes the value of the latest sample above it, if there is one."""
-    latest = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    if not (gaps := np.isnan(table)).any():
+        return table
+    latest = np.where(gaps, 0, np.arange(len(table)).reshape(-1, *[1] * (table.ndim - 1)))
     return np.take_along_axis(table, np.maximum.accumulate(latest, axis=0), axis=0)
 
 
 def median_of_three(table: Floats) -> Floats:
     """Of each line and its neighbours, which takes out lone spikes. Beside a gap or an end it is itself."""
-    middle, (before, now, after) = table.copy(), (table[:-2], table[1:-1], table[2:])
+    middle, (before, now, after) = np.copy(table), (table[:-2], table[1:-1], table[2:])
     smooth = np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), now))
     np.copyto(middle[1:-1], smooth, where=smooth == smooth)
     return middle
@@ -91,6 +98,13 @@ def column_medians(table: Floats) -> Floats:
     return np.asarray((ordered[np.maximum(counts - 1, 0) // 2, columns] + ordered[counts // 2, columns]) / 2)
 
 
+def column_quantiles(table: Floats, share: float) -> Floats:
+    """As `np.quantile`, which takes far longer to start, for a table with no gaps."""
+    ordered, (below, rest) = np.sort(table, axis=0), divmod(share * (len(table) - 1), 1)
+    low, high = ordered[int(below)], ordered[int(below) + (rest > 0)]
+    return np.asarray(low + rest * (high - low))
+
+
 def group_quantiles(figures: Floats, groups: Ints, count: int, share: float) -> Floats:
     """For each of so many groups, the figure that this share of its others are below; NaN if it has none."""
     # This takes a fraction of `lexsort`'s time: the narrower the integers, the quicker their stable sort.
@@ -102,6 +116,6 @@ def group_quantiles(figures: Floats, groups: Ints, count: int, share: float) -> 
 
 def median(series: Floats | Sequence[float]) -> float:
     """Of the samples present; NaN if there is none."""
-    ordered = np.sort(series)
-    count = int(np.searchsorted(ordered, np.nan))
-    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
+    (ordered := np.array(series, dtype=float)).sort()
+    count = int(ordered.searchsorted(np.nan))
+    return float(ordered.item((count - 1) // 2) + ordered.item(count // 2)) / 2 if count else np.nan

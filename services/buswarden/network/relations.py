@@ -9,6 +9,7 @@ from buswarden.network.accuracy import RowAccuracy
 from buswarden.network.arrays import Flags, Floats, Ints, Sparse, columns_of, indices, product
 from buswarden.network.circuit import Form
 from buswarden.network.elimination import eliminate
+from buswarden.network.rows import Law
 
 # Round-off left where terms cancel, which would tie distant rows together.
 _DUST = 1e-9
@@ -83,6 +84,16 @@ class Relations:
         """Of each variable as the pivots give it; infinite if it is free or rests on a rating."""
         variance = product(self._solution_squared, np.where(self.rows.rated, np.inf, accuracy.sigma) ** 2)
         return np.where(self.observable, np.sqrt(variance) + 1e-12, np.inf)
+
+    @cached_property
+    def rated_pivots(self) -> list[Law]:
+        """The rated laws on which the state rests."""
+        return [law for law in self.rows.laws.values() if law.rated and self.pivot[law.rows].any()]
+
+    @cached_property
+    def error_sizes(self) -> tuple[Sparse, Sparse]:
+        """The magnitudes of `errors`, and their squares."""
+        return abs(self.errors), self.errors.power(2)
 
     @cached_property
     def by_row(self) -> Sparse:

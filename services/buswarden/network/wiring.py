@@ -1,10 +1,11 @@
 """The laws of sensors, lines and ports, which are the same whatever they join."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from buswarden.network.arrays import Flags, Floats, Ints, indices
+from buswarden.network.arrays import Flags, Floats, Ints, filled, has_gaps, indices
 from buswarden.network.circuit import LIVE, VOLTS, Circuit, Form, Mode, Position, Terminal, combine
 from buswarden.network.rows import SUSPENDED, Conditions, Law, ModeLaw, Row, Switching
 
@@ -75,6 +76,10 @@ class BodyDiode(ModeLaw):
     mode, rated, vagueness = Mode.CONDUCTING, True, 10.0
 
     def evaluate(self, now: Conditions) -> tuple[Floats, Floats]:
+        return self._figures
+
+    @cached_property
+    def _figures(self) -> tuple[Floats, Floats]:
         return np.zeros(len(self.rows)), np.array([valve.drops[1] for valve in self.valves])
 
 
@@ -99,10 +104,12 @@ class PowerFlow(Law):
     def evaluate(self, now: Conditions) -> tuple[Floats, Floats]:
         shares, power = now.state[self.nodes] / self._nominal, now.state[self._powers]
         # With no voltmeter, watts still add up, but say little of the amperes.
-        unread, shares = np.isnan(shares), np.nan_to_num(shares, nan=1.0)
+        share = now.voltage_error[self.nodes]
+        if has_gaps(shares):
+            share, shares = np.where(np.isnan(shares), self._unread_share, share), filled(shares, 1.0)
         amperes = power / np.maximum(shares, _LEAST_SHARE)
         # The row's form takes a watt for an ampere at the nominal voltage, and the value makes up the rest.
-        slack = np.where(unread, self._unread_share, now.voltage_error[self.nodes]) * np.abs(amperes) + 1e-9
+        slack = share * np.abs(amperes) + 1e-9
         return amperes - power, np.where(shares > _LEAST_SHARE, slack, SUSPENDED)
 
     def slopes(self, place: int, state: Floats) -> dict[int, float]:

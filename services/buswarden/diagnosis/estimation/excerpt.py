@@ -1,15 +1,15 @@
 """The recent past of a few sums of rows, and how much of each the timing of its samples may account for."""
 
+from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.experience import Sums
 from buswarden.diagnosis.estimation.history import BEFORE_ANY_SCAN
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.network.arrays import Flags, Floats, Ints, held_over_gaps
+from buswarden.network.arrays import Flags, Floats, Ints, filled, held_over_gaps
 from buswarden.network.arrays import product as times
 from buswarden.network.rows import SUSPENDED
 
@@ -24,8 +24,8 @@ class Excerpt:
     new sample of its slowest sensor.
     """
 
-    def __init__(self, scan: Scan, of: Sums, *, latest: int | None = None, watched: int | Ints = -1) -> None:
-        """Rows that are `watched` need not have been in force for their past to count."""
+    def __init__(self, scan: Scan, of: Sums, *, latest: int | None = None, watched: int = -1) -> None:
+        """A row that is `watched` need not have been in force for its past to count."""
         self.scan, self.of, history, terms = scan, of, scan.history, of.terms
         self.is_sensor = terms < scan.rows.sensor_count
         self.lateness, self.waited = self._lateness()
@@ -33,16 +33,16 @@ class Excerpt:
         slots = history.slots(latest and latest + reach + scan.timebase.stride)
         self.slots, self.times, self.scans = slots, history.times[slots], history.scans[slots]
         self.values, slack, level = history.tables(slots, terms)
-        self.level = np.where(level == level, level, 0.0)
+        self.level = filled(level)
         self.row_slack = np.where(slack < SUSPENDED, slack, 0.0)
-        self.since = np.where(np.isin(terms, watched), BEFORE_ANY_SCAN, scan.config.since[terms])
+        self.since = np.where(terms == watched, BEFORE_ANY_SCAN, scan.config.since[terms])
         self.sums: Floats = np.einsum("tkf,kf->tk", self.values, of.weights)
         self.claimed: Flags = ~np.isnan(self.sums) & (slack.max(axis=2, initial=0.0) < SUSPENDED)
         """Whether the laws said that it is zero, if they were in force."""
         self.held: Flags = self.claimed & (self.scans[:, None] >= self.since.max(axis=1))
         self.held &= self.scans[:, None] <= scan.number - self.waited
         """Whether it had to be zero, and the samples that may tell of the same moment have come."""
-        age = history.age[slots[:, None, None], terms]
+        age = history.ages(slots, terms)
         slowest = age[:, np.arange(len(terms)), age.sum(axis=0).argmax(axis=1)]
         self.is_new: Flags = slowest == 0
         # Another sensor may miss its turns too, and no sample of it serves more than twice.
@@ -57,21 +57,27 @@ class Excerpt:
         """
         # To learn lateness, a sensor that was only taken to be faulty counts as having been heard.
         switched = (self.since if lateness is None else np.where(self.is_sensor, 0, self.since)).max(axis=1)
-        lateness, skew = self.lateness if lateness is None else lateness, np.zeros(self.sums.shape)
-        weights = self.of.magnitude * self.is_sensor
-        readings = held_over_gaps(self.values.reshape(len(skew), -1)).reshape(self.values.shape) * weights
-        noise = priors.MOVEMENT_SIGMAS * self.scan.accuracy.noise[self.of.terms] * weights
-        moved = (np.fmax.reduce(readings) - np.fmin.reduce(readings) > noise).sum(axis=1)
+        lateness, skew = self.lateness if lateness is None else lateness, np.zeros_like(self.sums)
+        readings, noise, moved = self._movement
         switched[(switched <= 0) | (lateness == 0)] = BEFORE_ANY_SCAN
         stirred = moved + (switched > self.scans[0] - priors.TAIL_RATIO * (lateness + 1)) > 1
-        for late in np.unique(lateness[stirred]).tolist():
-            at, tail = np.flatnonzero(stirred & (lateness == late)), priors.TAIL_RATIO * (late + 1)
-            coming = np.fmax(_range(readings[:, at], 1, late + 1) - noise[at] / 2, 0.0).sum(axis=2)
-            moves = np.fmax(_range(readings[:, at], tail, late + 1) - noise[at], 0.0)
+        for late in set(lateness[stirred].tolist()):
+            at, tail = (stirred & (lateness == late)).nonzero()[0], priors.TAIL_RATIO * (late + 1)
+            own = readings.T.take(at, axis=1).T
+            coming = np.fmax(_range(own, 1, late + 1) - noise[at] / 2, 0.0).sum(axis=2)
+            moves = np.fmax(_range(own, tail, late + 1) - noise[at], 0.0)
             # A switch that has moved is a real change too, and a sensor that was not heard may have moved.
             others = np.where(self.scans[:, None] < switched[at] + tail, np.inf, moves.sum(2) - moves.max(2))
             skew[:, at] = np.minimum(coming * (priors.LATE_MARGIN if late else 1.0), others)
         return skew
+
+    @cached_property
+    def _movement(self) -> tuple[Floats, Floats, Ints]:
+        """Each sensor's part in its sum, how far noise moves that, and how many have moved further."""
+        weights = self.of.magnitude * self.is_sensor
+        readings = held_over_gaps(self.values) * weights
+        noise = priors.MOVEMENT_SIGMAS * self.scan.accuracy.noise[self.of.terms] * weights
+        return readings, noise, (np.fmax.reduce(readings) - np.fmin.reduce(readings) > noise).sum(axis=1)
 
     def with_other_signs(self, room: Floats) -> Flags:
         """Whether a sum would be within `room` if readings with no sign had the other one, and is not."""
@@ -95,7 +101,7 @@ class Excerpt:
         shown = np.where(shown < 0, scan.experience.lateness[system], shown)
         told = np.where(self.is_sensor, scan.sampled.timed[terms * self.is_sensor], True).all(axis=1)
         unknown = np.isnan(shown) & ~told
-        known = np.maximum(declared.max(axis=1), np.nan_to_num(shown).round()).astype(np.intp)
+        known = np.maximum(declared.max(axis=1), filled(shown).round()).astype(np.intp)
         if not unknown.any():
             return known, known
         wide = np.maximum(known, unknown * scan.timebase.unknown_lateness)
@@ -118,11 +124,12 @@ def _is_changing(scan: Scan) -> Flags:
 
 def _range(table: Floats, back: int, ahead: int) -> Floats:
     """Of each value over so many scans before and after."""
-    both = np.where(np.isnan(table), -np.inf, [table, -table])
-    size = back + ahead + 1
-    return np.asarray(
-        maximum_filter1d(both, size, axis=1, mode="nearest", origin=back - size // 2).sum(axis=0)
-    )
+    size, span = back + ahead + 1, 1
+    high = low = np.full((len(table) + size - 1, *table.shape[1:]), np.nan, order="F")
+    high[back:-ahead] = table
+    while step := min(span, size - span):
+        high, low, span = np.fmax(high[step:], high[:-step]), np.fmin(low[step:], low[:-step]), span + step
+    return high - low
 
 
 def past_of_relations(scan: Scan, which: Ints, scans: int, most_slack: float) -> Floats:

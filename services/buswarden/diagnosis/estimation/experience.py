@@ -67,8 +67,8 @@ class Sums:
         places = first + present * np.arange(present.shape[1])
         terms, weights = errors.indices[places].astype(np.intp), errors.data[places] * present
         order = np.arange(len(owners))[:, None], (-np.abs(weights) * experience.importance[terms]).argsort(1)
-        self.terms: Ints = terms[order]
-        self.weights: Floats = weights[order]
+        self.terms: Ints = np.asfortranarray(terms[order])
+        self.weights: Floats = np.asfortranarray(weights[order])
         self.magnitude = np.abs(self.weights)
         self.slots = experience.slots_of((experience.rows["key"][self.terms] * present).sum(axis=1))
 

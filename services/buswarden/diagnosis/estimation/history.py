@@ -41,6 +41,7 @@ class History:
         self.depth, self._tables = depth, np.zeros((3, depth, width))
         self.values, self.slack, self.level = self._tables
         self.values.fill(np.nan)
+        self._twice_round = np.tile(np.arange(depth), 2)
         self.age = np.zeros((depth, width), dtype=np.int16)
         """For how many scans a sensor's value had been carried."""
         self._aged, self.times = np.zeros(depth, dtype=bool), np.zeros(depth)
@@ -49,8 +50,10 @@ class History:
 
     def slots(self, latest: int | None = None, since: int = BEFORE_ANY_SCAN, before: float = np.inf) -> Ints:
         """Where the latest scans with numbers in this range are stored, oldest first."""
-        slots = np.arange(max(self.count - self.depth, 0), self.count) % self.depth
-        slots = slots[(self.scans[slots] >= since) & (self.scans[slots] < before)]
+        first = max(self.count - self.depth, 0) % self.depth
+        slots = self._twice_round[first : first + min(self.count, self.depth)]
+        if since > BEFORE_ANY_SCAN or before < np.inf:
+            slots = slots[slice(*self.scans[slots].searchsorted((since, before)))]
         return slots if latest is None else slots[max(len(slots) - latest, 0) :]
 
     def readings(self, slots: Ints, rows: Ints) -> Floats:
@@ -63,4 +66,11 @@ class History:
 
     def tables(self, slots: Ints, rows: Ints) -> Floats:
         """Values, slack and levels, each as `readings`."""
-        return self._tables[:, slots.reshape(-1, *[1] * rows.ndim), rows]
+        return np.moveaxis(self._tables.reshape(3, -1).take(self._places(slots, rows), axis=1).T, -1, 0)
+
+    def ages(self, slots: Ints, rows: Ints) -> np.ndarray:
+        return self.age.take(self._places(slots, rows)).T
+
+    def _places(self, slots: Ints, rows: Ints) -> Ints:
+        """Transposed, so that each row's past lies together: NumPy is slow along short axes."""
+        return np.add.outer(rows.T, slots * self.values.shape[1], order="C")

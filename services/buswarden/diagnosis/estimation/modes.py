@@ -51,7 +51,8 @@ class ModeInference:
         pushed = np.fmax(flow, (seen.volts - self._most) / seen.volt_sigma)
         held_back = np.fmax(-flow, (self._least / 2 - seen.volts) / seen.volt_sigma)
         # As in most frames, what each valve was doing is still clear.
-        if (before.choose((held_back, pushed, 0.0)) > _STILL_CLEAR_SIGMAS).all():
+        unclear = np.where(np.fmax(pushed, held_back) > CLEAR_SIGMAS, 0.0, np.inf)
+        if (before.choose((held_back, pushed, unclear)) > _STILL_CLEAR_SIGMAS).all():
             return before
         conducts = pushed > np.where(before == Mode.CONDUCTING, _STILL_CLEAR_SIGMAS, CLEAR_SIGMAS)
         blocks = held_back > np.where(before == Mode.BLOCKING, _STILL_CLEAR_SIGMAS, CLEAR_SIGMAS)

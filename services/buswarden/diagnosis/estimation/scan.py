@@ -19,7 +19,7 @@ from buswarden.network.arrays import Flags, Floats, Ints, median_of_three, produ
 from buswarden.network.circuit import LIVE, Circuit
 from buswarden.network.network import Network
 from buswarden.network.relations import Relations
-from buswarden.network.rows import Conditions, Rows
+from buswarden.network.rows import Conditions, Law, Rows
 from buswarden.topology.parts import Unit
 
 _CORRECTED_SHARE, _CHORD_STEPS = 0.15, 3
@@ -157,14 +157,7 @@ class Scanner:
     ) -> Scan:
         network, rows, values = self._network, self._network.rows, self.values(sampled)
         slack = np.zeros(len(rows))
-        if config.rests_on_curved_rows:
-            values[rows.curved & np.isnan(values)] = 0.0
-        for _ in range(_CHORD_STEPS if config.rests_on_curved_rows else 1):
-            state = config.relations.state(values)
-            now = _conditions(sampled.clock, state, values, config, accuracy)
-            for law in self._rated:
-                if evaluated := law.evaluate(now):
-                    values[law.rows], slack[law.rows] = evaluated
+        state = self._evaluate(values, slack, sampled.clock, config, accuracy)
         slack = self._discharge.loosened(slack, sampled, state, config, accuracy)
         if len(banded := accuracy.deadbanded):
             band = accuracy.deadband[banded]
@@ -192,6 +185,30 @@ class Scanner:
         history.push(sampled.number, sampled.time, values, slack, level, sampled.age)
         frame = values, slack, level, state, history, self.experience
         return Scan(network, self._timebase, sampled, signals, switches, config, accuracy, *frame)
+
+    def _evaluate(
+        self, values: Floats, slack: Floats, clock: float, config: Configuration, accuracy: RowAccuracy
+    ) -> Floats:
+        """Fills in the rated laws. Returns the state, which chord steps settle where it rests on them."""
+        settling = config.relations.rated_pivots if config.rests_on_curved_rows else []
+        if settling:
+            values[self._network.rows.curved & np.isnan(values)] = 0.0
+        for _ in range(_CHORD_STEPS):
+            now = _conditions(clock, config.relations.state(values), values, config, accuracy)
+            if not settling:
+                break
+            before = values.tobytes()
+            _fill(settling, now, slack)
+            if values.tobytes() == before:
+                break
+        _fill([law for law in self._rated if law not in settling], now, slack)
+        return now.state
+
+
+def _fill(laws: list[Law], now: Conditions, slack: Floats) -> None:
+    for law in laws:
+        if evaluated := law.evaluate(now):
+            now.values[law.rows], slack[law.rows] = evaluated
 
 
 def _conditions(

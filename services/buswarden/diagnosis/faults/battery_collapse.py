@@ -48,7 +48,7 @@ class CollapseCheck:
         readings, present = scan.sampled.readings, {}
         for place, volts in enumerate(readings[self._meters].tolist()):
             if volts > self._live[place]:
-                self._while_alive[place] = readings.copy()
+                self._while_alive[place] = readings
             elif place in self._while_alive and (explanations := self._explain(scan, place)):
                 name = self._units[place].id
                 present[name] = Finding(explanations, self._since.get(name, scan.time))

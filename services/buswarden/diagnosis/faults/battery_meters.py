@@ -83,6 +83,8 @@ class _MeterCheck:
         if len(recent) < 2 * _SIDE_SAMPLES or row < 0 or not scan.config.wanted[row]:
             return None
         least = max(_JUMP_SIGMAS * battery.terminals.voltmeter.noise, _LEAST_SHARE * recent[-1].volts)
+        if max(volts := [it.volts for it in recent]) - min(volts) <= least:
+            return None
         most_ohms = _MOST_RISE_RATIO * battery.ohms
         steps = [
             (b.volts - a.volts) * (abs(b.volts - a.volts) > least + most_ohms * abs(b.amperes - a.amperes))
@@ -93,7 +95,7 @@ class _MeterCheck:
         is_noisy = count > 0 if standing else count >= _SIDE_SAMPLES and turns > 1
         if not (is_noisy and battery.ohms_when_new()):
             return None
-        name, sigma = scan.rows[row].location, stdev(it.volts for it in recent)
+        name, sigma = scan.rows[row].location, stdev(volts)
         summary = f"{name} has {figure(sigma)} V of noise, which the current of {unit} does not explain"
         return _finding(
             battery, [Explanation("sensor_noise", name, unit, summary, sigma)], scan.time, sigma, least
@@ -113,10 +115,11 @@ class _MeterCheck:
             return None
         meters, ohms = battery.terminals, battery.ohms
         noise = hypot(meters.voltmeter.noise, ohms * meters.ammeter.noise)
-        inner = [sample.volts + ohms * sample.amperes for sample in recent]
         least = max(_JUMP_SIGMAS * noise * sqrt(2 / _SIDE_SAMPLES), _LEAST_SHARE * now.volts)
-        if abs(inner[_SIDE_SAMPLES] - inner[_SIDE_SAMPLES - 1]) < least:
+        first, second = recent[_SIDE_SAMPLES - 1], recent[_SIDE_SAMPLES]
+        if abs(second.volts - first.volts + ohms * (second.amperes - first.amperes)) < least:
             return None
+        inner = [sample.volts + ohms * sample.amperes for sample in recent]
         before, after = inner[:_SIDE_SAMPLES], inner[_SIDE_SAMPLES:]
         jump = fmean(after) - fmean(before)
         if abs(jump) < least or max(max(it) - min(it) for it in (before, after)) > max(

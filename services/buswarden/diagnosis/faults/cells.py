@@ -73,6 +73,12 @@ class _Pack:
         self._totals: deque[tuple[float, float]] = deque(maxlen=priors.FEWEST_SAMPLES)
         self.added_up_in, self.amperes = -inf, nan
         self.idle = priors.RECENT_SAMPLES * self._terminals.ammeter.noise
+        offsets, noise = self._states.offset, self._states.noise
+        self._doubts = 2 * offsets + priors.OUTLIER_SIGMAS * noise
+        self._least_doubt = float(self._doubts.min())
+        together = hypot(*noise, self._terminals.voltmeter.noise)
+        self._sum_doubt = float(offsets.sum()) + priors.OUTLIER_SIGMAS * together
+        """How far the voltmeters may put each cell from the others, and their sum from the pack, gains aside."""
 
     def findings(self, scan: Scan, standing: Mapping[str, FaultKind]) -> tuple[dict[str, Finding], bool]:
         """By channel; and whether this scan could have shown the cells that it does not name to be sound."""
@@ -84,7 +90,8 @@ class _Pack:
         whole, amperes = self._terminals.read(
             scan.sampled.samples[scan.rows.channel_of], scan.config.wanted, scan.state
         )
-        total, row = float(cells.sum()), self._terminals.rows[0]
+        volts, row = sorted(cells.tolist()), self._terminals.rows[0]
+        total = sum(volts)
         if (
             isnan(total)
             or row in scan.suspect_rows
@@ -93,21 +100,27 @@ class _Pack:
             return {}, False
         self._totals.append((total, whole))
         self.amperes = amperes
-        bounds, middle = states.offset + states.gain * cells, median(cells)
-        doubts = 2 * bounds + priors.OUTLIER_SIGMAS * states.noise
+        middle = (volts[len(volts) // 2] + volts[(len(volts) - 1) // 2]) / 2
         apart, excess = cells - middle, total - abs(whole) if self.unit.cells else nan
         # The cells and the pack are not read at the same instant, which shows while both move.
-        allowed = float(bounds.sum()) + meter.bound(whole) + float(np.ptp(self._totals, axis=0).min())
-        allowed += priors.OUTLIER_SIGMAS * hypot(*states.noise, meter.noise) + self._link_volts(scan, amperes)
+        moving = min(max(each) - min(each) for each in zip(*self._totals, strict=True))
+        moving = nan if isnan(sum(whole for _, whole in self._totals)) else moving
+        allowed = self._sum_doubt + float(states.gain.dot(cells)) + meter.bound(whole) + moving
+        allowed += self._link_volts(scan, amperes)
         moved = apart - states.usual
         if abs(excess) > allowed * (_CLEARED_SHARE if "sensor_bias" in standing.values() else 1.0):
             return self._misread(scan, cells, moved, excess, allowed), False
-        if pair := self._loose_lead(scan, moved, doubts):
+        doubts = self._doubts + 2 * states.gain * cells
+        if max(map(abs, moved.tolist())) >= 2 * self._least_doubt and (
+            pair := self._loose_lead(scan, moved, doubts)
+        ):
             return pair, False
         self.added_up_in = self.added_up_in if isnan(excess) else scan.number
         states.observe(apart, amperes, self.idle)
-        resistive = (states.ohms > priors.SHIFT_SIGMAS * states.ohms_sigma) & (len(cells) > 2)
-        apart = apart + states.ohms * resistive * np.nan_to_num(amperes)
+        least = _CLEARED_SHARE * (self.unit.cell_tolerance or _APART_SHARE * middle)
+        if volts[-1] - volts[0] <= least and not np.count_nonzero(states.resistive):
+            return {}, True
+        apart = apart + states.ohms * states.resistive * (0.0 if isnan(amperes) else amperes)
         if len(cells) == 2:
             # Neither is the odd one out, and it is the low one that ends a discharge.
             apart = np.minimum(2 * apart, 0.0)
@@ -121,7 +134,7 @@ class _Pack:
         }
         pack = next((it.ohms for it in scan.slow.batteries if it.unit is self.unit), inf)
         most = pack / len(cells) * _CLEARED_SHARE * eased
-        for at in np.flatnonzero(resistive & (states.ohms > most)).tolist():
+        for at in np.flatnonzero(states.resistive & (states.ohms > most)).tolist():
             found[self.names[at]] = self._finding(
                 scan, "cell_resistance", at, states.ohms[at], most[at], checked=True
             )

@@ -247,11 +247,10 @@ class Disturbance:
         if sensor not in self._usual_moves:
             past = self.long_before(indices([sensor]))[:, 0]
             span = max(min(len(self._before), len(past) // 2), 1)
-            usual = np.nan_to_num(median(np.abs(past[span:] - past[:-span])))
+            usual = median(np.abs(past[span:] - past[:-span]))
             noise = self.scan.accuracy.noise[sensor]
-            self._usual_moves[sensor] = max(
-                usual - noise, noise * sqrt(1 / len(self._since) + 1 / priors.FEWEST_SAMPLES)
-            )
+            least = noise * sqrt(1 / len(self._since) + 1 / priors.FEWEST_SAMPLES)
+            self._usual_moves[sensor] = least if isnan(usual) else max(usual - noise, least)
         return self._usual_moves[sensor]
 
     def coincidence(self, row: int, error: float, *, leaks: bool = False) -> float:
@@ -261,8 +260,8 @@ class Disturbance:
 
     def level(self, row: int, error: float) -> float:
         """What the row's relative error multiplies, if it is so far off: a true value, or a current."""
-        levels = self.scan.history.level[self._window, row]
-        return float(np.nan_to_num(median(levels))) - error * (row < self.rows.sensor_count)
+        level = median(self.scan.history.level[self._window, row])
+        return (0.0 if isnan(level) else level) - error * (row < self.rows.sensor_count)
 
     def levels_seen(self, row: int) -> tuple[float, float]:
         """The lowest and the highest, before the onset."""

@@ -30,7 +30,7 @@ class SlowModel:
     def __init__(self, scan: Scan, of: Sums) -> None:
         accuracy, experience, terms = scan.accuracy, scan.experience, of.terms
         experience.use(of.slots)
-        self.record = record = experience.relations[of.slots]
+        self.record = record = experience.relations.take(of.slots)
         self.size = size = min(terms.shape[1] + 1, PARAMETERS)
         self.unit = of.weights[:, 0]
         """The record holds each sum over this, so that it serves whichever row names the relation."""
@@ -50,7 +50,10 @@ class SlowModel:
         self.wander = self.offsets.max(axis=1)
         """A change smaller than one sensor's own offset bound is no fault."""
         # A part may move by its tolerance. Beyond that its wear is followed, but never taken for health.
-        moved, seen = self.recent - np.clip(self.reference, -self.bounds, self.bounds), experience.rows[terms]
+        moved, seen = (
+            self.recent - np.clip(self.reference, -self.bounds, self.bounds),
+            experience.rows.take(terms),
+        )
         most = (np.fmax(seen["high"], -seen["low"]).clip(min=0.0) * of.magnitude * ~self.rated)[:, : size - 1]
         least = self.bounds + self.wander[:, None] / (np.column_stack([offset * 0, most]) + 1e-300)
         self.wear_sigmas = self.is_law * np.fmax(np.abs(moved) - least, 0.0) / (self.sigmas + 1e-300)
@@ -58,11 +61,9 @@ class SlowModel:
         # No wear lowers a resistance. Parts that are hard to tell apart are taken back together.
         self.wear_sigmas[:, 1:] *= self.rated[:, : size - 1] | (moved[:, 1:] > 0)
         self.wear = moved * self.is_law * (self.wear_sigmas > priors.SPREAD_SIGMAS).any(axis=1, keepdims=True)
-        own, shared = (
-            of.weights * accuracy.own_noise[terms],
-            of.weights[..., None] * accuracy.shared_noise[terms],
-        )
-        self.declared_noise = np.sqrt((own**2).sum(axis=1) + (shared.sum(axis=1) ** 2).sum(axis=1) + 1e-24)
+        own = ((of.weights * accuracy.own_noise[terms]) ** 2).sum(axis=1)
+        shared = sum((of.weights * each[terms]).sum(axis=1) ** 2 for each in accuracy.shared_noise.T)
+        self.declared_noise = np.sqrt(own + shared + 1e-24)
         self.noise = np.maximum(self.declared_noise, np.sqrt(record["variance"]) * np.abs(self.unit))
         variances = (of.weights * accuracy.noise[terms]) ** 2
         colour = (variances * accuracy.colour[terms]).sum(axis=1) / (variances.sum(axis=1) + 1e-300)
@@ -96,11 +97,12 @@ class Expectation(SlowModel):
         super().__init__(excerpt.scan, of := excerpt.of)
         self.excerpt, slack = excerpt, excerpt.row_slack * of.magnitude
         levels = np.where(self.rated, excerpt.row_slack, excerpt.level) * of.weights
-        ones = np.broadcast_to(self.unit[:, None], (*levels.shape[:2], 1))
-        self.features = features = np.concatenate([ones, levels[..., : self.size - 1]], axis=2)
+        self.features = features = np.empty((*levels.shape[:2], self.size), order="F")
+        features[..., 0], features[..., 1:] = self.unit, levels[..., : self.size - 1]
         self.centre: Floats = self.predicted(self.recent - self.wear)
         unlearnt = ((UNIFORM * self.gains * levels)[..., self.size - 1 :] ** 2).sum(axis=2)
-        doubt = ((features.swapaxes(0, 1) @ self.covariance).swapaxes(0, 1) * features).sum(axis=2)
+        by_sum = features.transpose(1, 2, 0)
+        doubt = (self.covariance @ by_sum * by_sum).sum(axis=1).T
         self.spread: Floats = np.sqrt(np.abs(doubt) + unlearnt)
         """One sigma of the centre. It grows by itself at an operating point that has not been seen."""
 

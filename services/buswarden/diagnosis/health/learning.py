@@ -9,7 +9,7 @@ from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.health.expectation import MEDIAN_STEP, UNIFORM, Expectation
 from buswarden.diagnosis.health.surprise import excesses, statistics
 from buswarden.filters.consistency import averaging_penalty
-from buswarden.network.arrays import Flags, Floats, Ints, column_medians, median_of_three
+from buswarden.network.arrays import Flags, Floats, Ints, column_medians, filled, median_of_three
 from buswarden.network.circuit import LIVE
 
 
@@ -36,7 +36,7 @@ def learn(scan: Scan, sums: Sums, before: Ints | int, watched: int = -1) -> None
         record["time"], record["scan"] = time, (numbers * block).max(axis=0)
         moved = np.abs(health.predicted(record["recent"][:, : health.size] - health.reference)[-1])
         record["unmoved_at"] = np.where(moved < health.noise / 2, time, record["unmoved_at"])
-    scan.experience.relations[sums.slots[enough]] = record[enough]
+    scan.experience.relations.put(sums.slots[enough], record.compress(enough))
     for field in ("lateness", "lateness_needed"):
         scan.experience.relations[field][sums.slots] = record[field]
 
@@ -67,7 +67,7 @@ def _follow_parameters(health: Expectation, block: Flags, seconds: Floats) -> Fl
     typical = np.fmax(typical, column_medians(np.abs(stray)) / MEDIAN_STEP)
     variance = typical**2 * averaging_penalty(health.colour, count) + (UNIFORM * health.slack) ** 2 * count
     # As under Student's t, a lone wild sample has little say.
-    wild = (np.nan_to_num(stray) / priors.SPREAD_SIGMAS) ** 2
+    wild = (filled(stray) / priors.SPREAD_SIGMAS) ** 2
     weighted = features * (block / (variance + wild)).T[..., None]
     information = weighted.swapaxes(1, 2) @ features
     covariance, change = _updated(before := covariance, information, weighted, innovation)
@@ -112,7 +112,7 @@ def _updated(
     after: Floats = np.asarray(
         np.linalg.solve(np.eye(covariance.shape[1]) + covariance @ information, covariance)
     )
-    pull = np.einsum("ktj,tk->kj", weighted, np.nan_to_num(errors))
+    pull = np.einsum("ktj,tk->kj", weighted, filled(errors))
     return after, (after @ pull[..., None])[..., 0]
 
 
@@ -149,7 +149,7 @@ def _follow_noise(health: Expectation, block: Flags, residual: Floats) -> None:
 
     moving = block & (health.skew > priors.SPREAD_SIGMAS * health.noise)
     shares = np.fmax(sizes - health.noise - health.unclaimed, 0.0) / np.where(moving, health.skew, np.inf)
-    seen = np.nan_to_num(shares).clip(max=2.0).max(axis=0) / 2
+    seen = filled(shares).clip(max=2.0).max(axis=0) / 2
     record["moves"] += moving.sum(axis=0)
     record["skew_share"] = np.maximum(
         record["skew_share"] * (1 - moving.sum(axis=0) / priors.WORST_MEMORY_BLOCKS), seen

@@ -7,7 +7,7 @@ from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.experience import Sums
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.health.expectation import SlowModel
-from buswarden.network.arrays import Floats, Ints, Sparse, has_gaps, product
+from buswarden.network.arrays import Floats, Ints, Sparse, filled, has_gaps, product
 
 _DRAG_SIGMAS, _ALARM_SIGMAS, _SCANS_BETWEEN_BOUNDS = 1.0, 6.0, 8
 
@@ -37,7 +37,7 @@ class Screen:
     def picks(self, scan: Scan) -> Ints:
         """The places of the relations to look at in this scan, the worst first."""
         magnitude, level = self._relations.magnitude, scan.level
-        level = np.nan_to_num(level) if has_gaps(level) else level
+        level = filled(level) if has_gaps(level) else level
         if self._bound is None or scan.number % _SCANS_BETWEEN_BOUNDS == 0:
             self._bound = self._offsets + product(magnitude, scan.accuracy.gain * np.abs(level))
         residual = product(self._relations.matrix, scan.values)

@@ -9,7 +9,7 @@ from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.health.expectation import Expectation
 from buswarden.filters.consistency import averaging_penalty
 from buswarden.messages.events import Evidence
-from buswarden.network.arrays import Floats, Ints, entries, median
+from buswarden.network.arrays import Floats, Ints, entries, filled, median
 from buswarden.network.relations import Relations
 from buswarden.network.rows import Rows
 
@@ -62,8 +62,8 @@ def claim(rows: Rows, own: int) -> str:
 def excesses(health: Expectation, residual: Floats, allowed: Floats, *, in_sigmas: bool = True) -> Floats:
     """By side of a band: the sigmas by which each sample is past it, or NaN. The samples are packed last."""
     beyond = _SIDES * residual - allowed
-    excess = np.where(health.counts, beyond / (health.sigma if in_sigmas else 1.0), np.nan)
-    return np.take_along_axis(excess, health.counts.argsort(axis=0, kind="stable")[None], axis=1)
+    excess = np.where(health.counts, beyond / health.sigma if in_sigmas else beyond, np.nan)
+    return excess[:, health.counts.argsort(axis=0, kind="stable"), np.arange(excess.shape[2])]
 
 
 def statistics(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Floats:
@@ -71,8 +71,17 @@ def statistics(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Float
 
     The first is the least of a run, the next are means over ever more samples, and the last are of scatter.
     """
+    first = max(ends[0] + 1 - max(priors.SCATTER_SAMPLES[-1], 2 * needed), 0)
+    excess, scores = excess[:, first:], np.zeros((len(ends), len(colour), priors.STATISTICS))
+    # None of them counts until so many samples are outside the band, which in health is rare.
+    if len(at := ((excess > 0).sum(axis=(0, 1)) >= needed).nonzero()[0]):
+        scores[:, at] = _scores(excess[..., at], colour[at], needed, ends - first)
+    return scores
+
+
+def _scores(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Floats:
     outlier = priors.OUTLIER_SIGMAS * (1 + colour / 2)
-    padded = np.pad(excess, ((0, 0), (needed, 0), (0, 0)), constant_values=np.nan)
+    padded = np.concatenate([np.full((2, needed, len(colour)), np.nan), excess], axis=1)
     run = padded[:, ends[:, None] + 1 + np.arange(needed)].min(axis=2) / outlier
     # Gross errors that do not last for a run are inrush, and no sample counts for much in a mean.
     counted = np.where(excess < 2 * outlier, excess.clip(-outlier, outlier), 0.0)
@@ -90,7 +99,7 @@ def statistics(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Float
     )
     scatter = (_totals(sizes**2, ends, spans) - spans[:, None]) / spread
     scatter *= (_totals(sizes > 2, ends, spans) > needed) & (_totals(sizes > 2, ends, np.array([2])) > 0)
-    shifts = np.concatenate([np.nan_to_num(run)[:, :, None], means], axis=2).max(axis=0)
+    shifts = np.concatenate([filled(run)[:, :, None], means], axis=2).max(axis=0)
     return np.concatenate([shifts, scatter[0]], axis=1).swapaxes(1, 2)
 
 
@@ -110,7 +119,7 @@ def violations(health: Expectation) -> list[Violation]:
     scores = statistics(excess, np.tile(health.colour, 2), scan.timebase.scans_to_vet, last)[0]
     scores = scores.reshape(2, count, -1) / health.caution
     scores[:, health.is_young, SCATTER:] = 0.0
-    latest = np.nan_to_num(np.fmax(*excess[:, -2:])).reshape(-1, 2, count) / health.caution[:, 0]
+    latest = filled(np.fmax(*excess[:, -2:])).reshape(-1, 2, count) / health.caution[:, 0]
     newest = np.where(health.counts, past.scans[:, None], -np.inf).max(axis=0)
     is_current = scan.number - newest < scan.timebase.scans_for(2) + 2 * past.lateness
     odd = (scores.max(axis=(0, 2)) >= 1) | (latest[-1].max(axis=0) > priors.SUSPICIOUS_SIGMAS)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from buswarden.diagnosis import priors
-from buswarden.network.arrays import Flags, Floats, Ints
+from buswarden.network.arrays import Flags, Floats, Ints, filled
 from buswarden.network.rows import Rows
 
 
@@ -26,7 +26,7 @@ class Copies:
             self._pairs = later, first[group][later]
         copies, originals = self._pairs
         if len(copies):
-            step = np.nan_to_num(readings - self._last)
+            step = filled(readings - self._last)
             self.turns += step * self._step < 0
             self._last, self._step = readings, np.where(step != 0, step, self._step)
             equal = ~(np.abs(readings[copies] - readings[originals]) > 0)

@@ -5,7 +5,7 @@ import numpy as np
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.meters.rhythm import Rhythm
 from buswarden.diagnosis.timebase import Timebase
-from buswarden.network.arrays import Flags, Floats, Ints, group_quantiles, indices
+from buswarden.network.arrays import Flags, Floats, Ints, filled, group_quantiles, indices
 from buswarden.network.network import Network
 
 _FEWEST_CHANGES, _FIRM_CHANGES, _SURE_CHANGES = 5, 8, 14
@@ -74,7 +74,7 @@ class Habits:
         return self.late, self._trailing, self.timing_declared
 
     def allow_lateness(self, by_system: Floats) -> None:
-        shown = np.nan_to_num(by_system[self.system]).round().astype(np.intp) * ~self.timing_declared
+        shown = filled(by_system[self.system]).round().astype(np.intp) * ~self.timing_declared
         if (shown + self._declared_late != self.late).any():
             self.late = shown + self._declared_late
 
@@ -142,8 +142,6 @@ class Habits:
         self.slack: Floats = np.maximum(beyond_rounding, sigmas * self._noise * ~self._coarse)
         self.slack *= self.on_change
         waits = arrivals.patience(self._declared_period, 2)
-        self.patience: Floats = np.where(
-            self.on_change, np.nan_to_num(self._declared_hold + 2, nan=np.inf), waits
-        )
+        self.patience: Floats = np.where(self.on_change, filled(self._declared_hold + 2, np.inf), waits)
         """For how long its last sample is carried."""
         self.is_plain = not (self.on_change.any() or (self.period > 1).any())

@@ -13,7 +13,7 @@ _LARGEST = 1e12
 # The ends of 16- and 32-bit registers, at the usual scales, and what loggers write for "not available".
 _REGISTER_ENDS = (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)
 _SMALLEST_CODE = 300
-_CODES = np.array(
+_CODES = np.sort(
     [*(end / 10**shift for end in _REGISTER_ENDS for shift in range(4)), 999, 999.9, 6999, 7999, 9999, 99999]
 )
 # A code that is so near the last reading, or the nominal voltage, may be a true value.
@@ -64,8 +64,9 @@ class Scaling:
         samples = raw if self._as_they_are else raw * self._scale - self._zero
         if largest >= _SMALLEST_CODE:
             coded = np.zeros(len(raw), dtype=bool)
-            large = np.flatnonzero(sizes >= _SMALLEST_CODE)
-            for index in large[np.isin(np.minimum(sizes[large], _LARGEST).round(3), _CODES)].tolist():
+            large = (sizes >= _SMALLEST_CODE).nonzero()[0]
+            rounded = np.minimum(sizes[large], _LARGEST).round(3)
+            for index in large[_CODES.take(_CODES.searchsorted(rounded), mode="clip") == rounded].tolist():
                 near = np.array([self._nominal[index], self._plausible[index]])
                 coded[index] = not (np.abs(samples[index] - near) <= _PLAUSIBLE_SHARE * np.abs(near)).any()
             np.copyto(self._plausible, samples, where=~coded & (samples == samples))

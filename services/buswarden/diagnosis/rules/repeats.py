@@ -1,12 +1,13 @@
 """Readings that repeat although noise should have moved them."""
 
-from math import erf, log, sqrt
+from math import erf, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
+from buswarden.network.accuracy import RowAccuracy
 from buswarden.network.arrays import Flags, Floats, Ints, median
 from buswarden.network.network import Network
 
@@ -35,6 +36,9 @@ class RepeatTest:
         self._coarse = np.array([channel.is_coarse for channel in rows.channels], dtype=bool)
         self._system = network.circuit.system[rows.node[:sensors]]
         self._largest_unit = int(np.bincount(self._unit_of, minlength=1).max())
+        self._everyone = self._in_system(np.ones(sensors, dtype=bool))
+        self._never = np.full(self._unit_count, _NEVER)
+        self._accuracy: RowAccuracy | None = None
         self._last = np.full(sensors, np.nan)
         self.run = np.zeros(sensors, dtype=np.intp)
         self.any_repeat, self._repeat_rate = False, np.zeros(sensors)
@@ -46,7 +50,7 @@ class RepeatTest:
         same, found = readings == self._last, []
         if earlier and (self.any_repeat or np.count_nonzero(same)):
             self.run = np.where(np.isnan(readings), self.run, (self.run + 1) * same)
-            self.any_repeat = bool(self.run.any())
+            self.any_repeat = bool(np.count_nonzero(self.run))
             found = self._judge(earlier, readings, same, exempt, last_jump)
         else:
             self._repeat_rate *= 1 - 1 / _RATE_SAMPLES
@@ -56,9 +60,10 @@ class RepeatTest:
     def _judge(
         self, scan: Scan, readings: Floats, same: Flags, exempt: Flags, last_jump: int
     ) -> list[Repeat]:
-        accuracy, everyone = scan.accuracy, self._in_system(np.ones(len(same), dtype=bool))
-        self._near_zero = (accuracy.offset + 3 * accuracy.noise + accuracy.deadband)[: len(same)]
-        run, shortest = self.run, np.full(self._unit_count, _NEVER)
+        if scan.accuracy is not self._accuracy:
+            self._accuracy = accuracy = scan.accuracy
+            self._near_zero = (accuracy.offset + 3 * accuracy.noise + accuracy.deadband)[: len(same)]
+        run, shortest, everyone = self.run, self._never.copy(), self._everyone
         np.minimum.at(
             shortest, self._unit_of, np.where(scan.sampled.silent & np.isnan(readings), _NEVER, run)
         )
@@ -68,8 +73,11 @@ class RepeatTest:
         self._repeat_rate += (self._in_system(by_chance) / everyone - self._repeat_rate) / min(
             _RATE_SAMPLES, scan.history.count + 1
         )
-        due = same & _RUNS_EXAMINED[np.minimum(run, len(_RUNS_EXAMINED) - 1)] & scan.config.wanted[: len(run)]
-        due &= ~exempt
+        due = same & _RUNS_EXAMINED.take(run, mode="clip") & scan.config.wanted[: len(run)] & ~exempt
+        # As in most frames, all of them together could not be surprise enough.
+        least = sum(run.item(row) * self._least_odds(row) for row in due.nonzero()[0].tolist())
+        if least >= priors.IMPOSSIBLE_REPEAT_ODDS:
+            return []
         if (heard := shortest < _NEVER).sum() > 1 and (shortest[heard] >= priors.FEWEST_SAMPLES).all():
             odds = {row: self._surprise(scan, row, last_jump) for row in np.flatnonzero(due).tolist()}
             # Readings with no noise rest together whenever the loads do, and none of them is a surprise.
@@ -99,7 +107,7 @@ class RepeatTest:
 
     def _in_system(self, marked: Flags) -> Floats:
         """By sensor: how many of its own system's are."""
-        return np.bincount(self._system, marked).astype(float)[self._system]
+        return np.bincount(self._system, marked).astype(float, copy=False)[self._system]
 
     def _surprise(self, scan: Scan, row: int, last_jump: int) -> float:
         """Log of the chance that a healthy sensor repeats itself for so long."""
@@ -134,9 +142,11 @@ class RepeatTest:
             return 0.0
         repeats = int((steps == 0).sum())
         shown = (repeats + 3 * min(repeats / 3 + coarse, 1)) / (len(steps) + 3)
-        return run * log(
-            min(max(shown, 2 * self._predicted[row], 2 * self._repeat_rate[row], _RAREST_REPEAT), 1.0)
-        )
+        return run * max(log(min(shown, 1.0)) if shown else -inf, self._least_odds(row))
+
+    def _least_odds(self, row: int) -> float:
+        """Log of the chance of one repeat, whatever the sensor itself has shown."""
+        return log(min(max(2 * self._predicted[row], 2 * self._repeat_rate.item(row), _RAREST_REPEAT), 1.0))
 
     def _peers_are_lively(self, scan: Scan, row: int, run: int) -> bool:
         island = scan.config.islands.label[scan.rows.node[: scan.rows.sensor_count]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.scan import Scan
-from buswarden.network.arrays import Floats, Ints, product
+from buswarden.network.arrays import Floats, Ints, filled, product
 
 
 def errors_of(earlier: Scan, readings: Floats, sensors: Ints, without: Ints) -> tuple[Floats, Floats]:
@@ -16,9 +16,8 @@ def errors_of(earlier: Scan, readings: Floats, sensors: Ints, without: Ints) -> 
     wanted[:count] &= ~np.isnan(readings)
     wanted[sensors] = wanted[without] = False
     values[:count], relations = readings, earlier.network.relations(wanted)
-    sums = relations.errors[sensors]
-    accuracy, level, sizes = earlier.accuracy, earlier.level.copy(), abs(sums)
+    accuracy, level, (sizes, squares) = earlier.accuracy, earlier.level.copy(), relations.error_sizes
     level[:count] = readings
-    bound = product(sizes, accuracy.offset + accuracy.gain * np.abs(np.nan_to_num(level)) + earlier.slack)
-    errors = np.where(relations.fixed[sensors], product(sums, np.nan_to_num(values)), np.nan)
-    return errors, bound + priors.CONTRADICTED_SIGMAS * np.sqrt(product(sizes.power(2), accuracy.noise**2))
+    bound = product(sizes, accuracy.offset + accuracy.gain * np.abs(filled(level)) + earlier.slack)[sensors]
+    errors = np.where(relations.fixed[sensors], product(relations.errors, filled(values))[sensors], np.nan)
+    return errors, bound + priors.CONTRADICTED_SIGMAS * np.sqrt(product(squares, accuracy.noise**2)[sensors])

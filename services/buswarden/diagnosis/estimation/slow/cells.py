@@ -19,7 +19,8 @@ class CellStates:
         self._steps: deque[tuple[float, Floats]] = deque(maxlen=priors.WINDOW_SAMPLES[1])
         self.usual, self.ohms = np.zeros((2, len(channels)))
         """How far it has lately stood from the middle one, and its resistance beyond theirs."""
-        self.ohms_sigma = np.full(len(channels), np.inf)
+        self.resistive = np.zeros(len(channels), dtype=bool)
+        """Whether that resistance is clearly there. Of two cells, neither is the odd one out."""
 
     def observe(self, apart: Floats, amperes: float, least_step: float) -> None:
         """Resistance is read from changes of current, which a cell's charge is too slow to follow."""
@@ -27,14 +28,13 @@ class CellStates:
         self._recent.append((amperes, apart))
         if len(self._recent) <= priors.BASELINE_SAMPLES:
             self.usual = column_medians(np.array([it for _, it in self._recent]))
-        self.usual = self.usual + (apart - self.usual).clip(-self.noise, self.noise)
+        self.usual = self.usual + np.minimum(np.maximum(apart - self.usual, -self.noise), self.noise)
         if abs(amperes - before) > least_step:
             self._steps.append((amperes - before, earlier - apart))
             if len(self._steps) >= priors.WINDOW_SAMPLES[1]:
                 changes, moves = (np.array(it) for it in zip(*self._steps, strict=True))
                 slopes, weights = moves / changes[:, None], changes**2
-                self.ohms = column_medians(slopes[weights >= median(weights) / 2])
+                self.ohms = column_medians(slopes[weights >= (weight := median(weights)) / 2])
                 scatter = column_medians(np.abs(moves - changes[:, None] * self.ohms))
-                self.ohms_sigma = (
-                    2 * np.maximum(self.noise, scatter) / np.sqrt(median(weights) * len(weights) / 2)
-                )
+                sigma = 2 * np.maximum(self.noise, scatter) / (weight * len(weights) / 2) ** 0.5
+                self.resistive = (self.ohms > priors.SHIFT_SIGMAS * sigma) & (len(apart) > 2)

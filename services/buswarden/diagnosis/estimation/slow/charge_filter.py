@@ -4,7 +4,7 @@ volts = curve(charge) - ohms * amperes - the sum of ohms * lagged amperes + the 
 """
 
 from dataclasses import dataclass, field
-from math import exp, hypot, isnan, sqrt
+from math import exp, expm1, hypot, isnan, sqrt
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from buswarden.network.arrays import Floats
 from buswarden.topology.parts import Unit
 
 _CHARGE, _PER_AH, _OFFSET, _CURVE_ERROR, _GAUGE_ERROR, _OHMS, _SIZE = 0, 1, 2, 3, 4, 5, 9
+_IDENTITY = np.eye(_SIZE)
+_GAUGE_ROW = _IDENTITY[_CHARGE] + _IDENTITY[_GAUGE_ERROR]
 # Relaxation has no one time constant, so three a decade apart stand for it.
-_RELAXATION_SECONDS = np.array([30.0, 300.0, 3000.0])
+_RELAXATION_SECONDS = 30.0, 300.0, 3000.0
 _OHMS_SHARES, _OHMS_SIGMAS = np.array([1.0, 0.2, 0.2, 0.0]), np.array([0.7, 0.6, 0.6, 0.3])
 _CURVE_SHARE, _GAUGE_SHARE = 0.003, 0.015
 """One sigma of the curve's volts, and of a gauge's charge. Neither lasts beyond a whole charge."""
@@ -40,20 +42,18 @@ class ChargeFilter:
     def __init__(self, unit: Unit, terminals: Terminals, *, regulated: bool) -> None:
         self._rated, self._terminals = unit.capacity, terminals
         self._charges, self._volts = np.abs(np.array(sorted(unit.ocv or ()))).reshape(-1, 2).T
-        self._relaxes = np.array([1.0, *[float(not regulated)] * 3])
-        self._x, self._p, self._lagged = np.zeros(0), np.zeros((0, 0)), np.zeros(3)
+        self._relaxes = [1.0, *[float(not regulated)] * 3]
+        self._x, self._p, self._lagged = np.zeros(0), np.zeros((0, 0)), [0.0] * 3
 
     def update(self, now: Interval) -> None:
         if not self._x.size:
             self._start(now)
         self._predict(now)
-        x, row = self._x, np.zeros(_SIZE)
         if not isnan(now.gauge):
-            row[[_CHARGE, _GAUGE_ERROR]] = 1.0
-            self._correct(row, now.gauge - float(row @ x), (_GAUGE_SHARE / 2) ** 2)
+            self._correct(_GAUGE_ROW, now.gauge - _GAUGE_ROW.dot(self._x), (_GAUGE_SHARE / 2) ** 2)
         if self._charges.size:
             self._read_voltage(now)
-        x[_CHARGE] = min(max(x[_CHARGE], 0.0), 1.0)
+        self._x[_CHARGE] = min(max(self._x.item(_CHARGE), 0.0), 1.0)
 
     def charge(self) -> Belief | None:
         if not self._x.size or (sigma := sqrt(self._p[_CHARGE, _CHARGE])) >= ANY_CHARGE_SIGMA:
@@ -68,16 +68,17 @@ class ChargeFilter:
 
     @property
     def memory(self) -> FilterMemory:
-        return FilterMemory(self._x.tolist(), self._p.tolist(), self._lagged.tolist())
+        return FilterMemory(self._x.tolist(), self._p.tolist(), list(self._lagged))
 
     def recall(self, saved: dict[str, list[float]]) -> None:
         if saved.get("state"):
-            self._x, self._p, self._lagged = (np.array(saved[it]) for it in ("state", "covariance", "lagged"))
+            self._x, self._p = np.array(saved["state"]), np.array(saved["covariance"])
+            self._lagged = list(saved["lagged"])
 
     def _start(self, now: Interval) -> None:
         # An undeclared capacity is anything that the ammeter would suit.
         per_ah = 1 / (self._rated or max(abs(now.amperes), 100 * self._terminals.ammeter.noise))
-        ohms = now.ohms * self._relaxes
+        ohms = now.ohms * np.array(self._relaxes)
         self._x = np.array([0.5, per_ah if self._rated else 0.0, 0.0, 0.0, 0.0, *ohms * _OHMS_SHARES])
         spread = per_ah * (UNPROVEN_CAPACITY_SHARE if self._rated else 2.0)
         errors = self._terminals.ammeter.offset / sqrt(3), self._curve_sigma(now), _GAUGE_SHARE
@@ -88,31 +89,35 @@ class ChargeFilter:
 
     def _predict(self, now: Interval) -> None:
         x, hours = self._x, 0.0 if now.after_gap else now.seconds / 3600
-        drawn, per_ah = now.drawn - x[_OFFSET] * hours, hypot(x[_PER_AH], sqrt(self._p[_PER_AH, _PER_AH]))
-        moved = abs(drawn * x[_PER_AH])
-        kept, step = exp(-moved), np.eye(_SIZE)
-        step[_CHARGE, _PER_AH], step[_CHARGE, _OFFSET] = -drawn, hours * x[_PER_AH]
+        per_ah, drawn = x.item(_PER_AH), now.drawn - x.item(_OFFSET) * hours
+        moved = abs(drawn * per_ah)
+        kept, step = exp(-moved), _IDENTITY.copy()
+        step[_CHARGE, _PER_AH], step[_CHARGE, _OFFSET] = -drawn, hours * per_ah
         step[_CURVE_ERROR, _CURVE_ERROR] = step[_GAUGE_ERROR, _GAUGE_ERROR] = kept
-        x[_CHARGE] -= drawn * x[_PER_AH]
+        x[_CHARGE] -= drawn * per_ah
         x[_CURVE_ERROR:_OHMS] *= kept
-        noise = np.zeros(_SIZE)
-        noise[_CHARGE] = min(now.doubt * per_ah, ANY_CHARGE_SIGMA) ** 2
-        noise[_PER_AH] = (_AGEING_SHARE * x[_PER_AH]) ** 2 * moved
+        noise = [0.0] * _OHMS + [(0.1 * now.ohms * it) ** 2 * moved for it in self._relaxes]
+        most_per_ah = hypot(per_ah, sqrt(self._p.item(_PER_AH, _PER_AH)))
+        noise[_CHARGE] = min(now.doubt * most_per_ah, ANY_CHARGE_SIGMA) ** 2
+        noise[_PER_AH] = (_AGEING_SHARE * per_ah) ** 2 * moved
         noise[_CURVE_ERROR] = self._curve_sigma(now) ** 2 * (1 - kept**2)
         noise[_GAUGE_ERROR] = _GAUGE_SHARE**2 * (1 - kept**2)
-        noise[_OHMS:] = (0.1 * now.ohms * self._relaxes) ** 2 * moved
         if now.after_gap:
             # Nobody saw what it is still relaxing from.
-            self._lagged[:] = now.amperes / 2
+            self._lagged = [now.amperes / 2] * len(_RELAXATION_SECONDS)
             noise[_CURVE_ERROR] += (now.ohms * now.amperes * self._relaxes[1] / 2) ** 2
         elif hours:
-            self._lagged += (now.drawn / hours - self._lagged) * -np.expm1(-now.seconds / _RELAXATION_SECONDS)
-        self._p = step @ self._p @ step.T + np.diag(noise)
+            self._lagged = [
+                it - (now.drawn / hours - it) * expm1(-now.seconds / seconds)
+                for it, seconds in zip(self._lagged, _RELAXATION_SECONDS, strict=True)
+            ]
+        spread = step.dot(self._p).dot(step.T)
+        self._p = (spread + spread.T) / 2 + _IDENTITY * noise
 
     def _read_voltage(self, now: Interval) -> None:
         x, row, meters = self._x, np.zeros(_SIZE), self._terminals
-        row[_CURVE_ERROR], row[_OHMS], row[_OHMS + 1 :] = 1.0, -now.amperes, -self._lagged
-        resting, sigma = now.volts - float(row @ x), sqrt(self._p[_CHARGE, _CHARGE])
+        row[_CURVE_ERROR], row[_OHMS:] = 1.0, [-it for it in (now.amperes, *self._lagged)]
+        resting, sigma = now.volts - float(row.dot(x)), sqrt(self._p[_CHARGE, _CHARGE])
         # Far from the truth the slope misleads, so a vague charge takes it where the voltage points.
         centre = float(np.interp(resting, self._volts, self._charges)) if sigma > 0.1 else float(x[_CHARGE])
         reach = min(max(2 * sigma, 0.02), 0.1)
@@ -126,15 +131,14 @@ class ChargeFilter:
         variance = meters.voltmeter.noise**2 + (now.ohms * meters.ammeter.noise) ** 2 + unmodelled**2
         variance += bend**2 + (_CURVE_SHARE * now.volts / 3) ** 2
         surprise = resting - here - slope * (x[_CHARGE] - centre)
-        if surprise**2 > _SURPRISE_SIGMAS**2 * (row @ self._p @ row + variance):
+        if surprise**2 > _SURPRISE_SIGMAS**2 * (row.dot(self._p).dot(row) + variance):
             # Charge and capacity do not jump. A resistance or a voltmeter can.
             self._p[_OHMS, _OHMS] += now.ohms**2
             self._p[_CURVE_ERROR, _CURVE_ERROR] += surprise**2 / 4
         self._correct(row, surprise, variance)
 
     def _correct(self, row: Floats, surprise: float, variance: float) -> None:
-        shared = self._p @ row
-        gain = shared / (row @ shared + variance)
+        shared = self._p.dot(row)
+        gain = shared / (row.dot(shared) + variance)
         self._x += gain * surprise
-        self._p -= np.outer(gain, shared)
-        self._p = (self._p + self._p.T) / 2
+        self._p -= gain[:, None] * shared

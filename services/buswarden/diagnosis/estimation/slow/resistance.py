@@ -1,6 +1,7 @@
 """A battery's internal resistance, from how its voltage answers each change of current."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import hypot, sqrt
 from statistics import median
 
@@ -46,17 +47,18 @@ class StepResistance:
         """None unless the first samples agree on one, as those of a regulator do not."""
         if len(self.first) < _FEWEST_SAMPLES:
             return None
-        ohms, scatter = _middle(self.first)
+        ohms, scatter = _middle(*self.first)
         return ohms if ohms > 2 * scatter else None
 
     def estimate(self) -> tuple[float, float] | None:
         """Ohms and their sigma."""
         if len(self.recent) < 3:
             return None
-        ohms, scatter = _middle(self.recent)
+        ohms, scatter = _middle(*self.recent)
         return max(ohms, 0.0), hypot(1.25 * scatter / sqrt(len(self.recent)), _RELAXATION_SHARE * ohms)
 
 
-def _middle(samples: list[float]) -> tuple[float, float]:
+@lru_cache(maxsize=1024)  # They are asked for far more often than they change.
+def _middle(*samples: float) -> tuple[float, float]:
     centre = median(samples)
     return centre, 1.48 * median(abs(sample - centre) for sample in samples)
