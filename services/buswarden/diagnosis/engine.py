@@ -168,7 +168,7 @@ class Engine:
         ):
             self._startup = check_startup(scan, faults)
         if (scan.number + 1) % self.timebase.scans_for(priors.BLOCK_SAMPLES) == 0:
-            self._wear.observe(scan, self._follow_ups.deviations(scan, self._health.deviations(scan)))
+            self._wear.observe(scan, self._follow_ups.deviations(scan, self._health.deviations()))
         self.estimator.update(scan)
         return scan
 

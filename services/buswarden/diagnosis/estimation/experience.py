@@ -7,6 +7,7 @@ offsets. The others are gains, resistances, losses and unmetered draws, each tim
 import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
+from copy import copy
 from hashlib import blake2b
 
 import numpy as np
@@ -71,6 +72,12 @@ class Sums:
         self.weights: Floats = np.asfortranarray(weights[order])
         self.magnitude = np.abs(self.weights)
         self.slots = experience.slots_of((experience.rows["key"][self.terms] * present).sum(axis=1))
+
+    def part(self, places: Ints) -> "Sums":
+        """Some of them, padded as all are."""
+        part = copy(self)
+        vars(part).update({name: table.T.take(places, axis=-1).T for name, table in vars(self).items()})
+        return part
 
     def by_row(self) -> tuple[Ints, Floats]:
         """The rows that they use, and the weights with a column for each."""

@@ -1,6 +1,7 @@
 """One diagnosed frame, with all that a test may ask of it and of the past."""
 
 from collections.abc import Mapping, Sequence
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -170,7 +171,7 @@ class Scanner:
         if config.premises.corrections:
             values = values.copy()
             for row, strength, proportional in config.premises.corrections:
-                error = strength * (np.nan_to_num(level[row]) if proportional else 1.0)
+                error = strength * (0.0 if isnan(level[row]) else level.item(row)) if proportional else strength
                 values[row] -= error
                 slack[row] += (_CORRECTED_SHARE if proportional else 1.0) * abs(error)
             state = config.relations.state(values)

@@ -78,7 +78,7 @@ class _Pack:
         self._least_doubt = float(self._doubts.min())
         together = hypot(*noise, self._terminals.voltmeter.noise)
         self._sum_doubt = float(offsets.sum()) + priors.OUTLIER_SIGMAS * together
-        """How far the voltmeters may put each cell from the others, and their sum from the pack, gains aside."""
+        """Gains aside, how far voltmeters may put a cell from the others, and their sum from the pack."""
 
     def findings(self, scan: Scan, standing: Mapping[str, FaultKind]) -> tuple[dict[str, Finding], bool]:
         """By channel; and whether this scan could have shown the cells that it does not name to be sound."""

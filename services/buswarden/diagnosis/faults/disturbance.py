@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from math import exp, hypot, isnan, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,6 +67,17 @@ class Quantity:
         )
         became = min(became, -log(self.zero_share + 1e-9))
         return max(became - max(abs(self.now) / self.sigma - 1, 0) ** 2 / 2, -40.0)
+
+
+class _Terms(NamedTuple):
+    """What holds of a quantity under every hypothesis."""
+
+    rows: Ints
+    weights: Floats
+    before: float
+    sizes: Floats
+    """In the scans long before, sorted."""
+    firm: bool
 
 
 class Course(Enum):
@@ -133,6 +145,9 @@ class Disturbance:
         self._coincidences: list[Coincidence] = []
         self._usual_moves: dict[int, float] = {}
         self._frozen: dict[int, tuple[float, bool]] = {}
+        self._terms: dict[object, _Terms | None] = {}
+        self._recent: dict[object, tuple[float, list[float]]] = {}
+        """By quantity and window: its median, and each term's variance."""
 
     def under(self, hypothesis: Hypothesis) -> "Disturbance":
         """With the scans in which it shows most as the recent ones."""
@@ -160,6 +175,24 @@ class Disturbance:
 
     def quantity(self, form: Form, off: int | None = None, error: float = 0.0) -> Quantity | None:
         """A sum of state variables, as it would be if the row `off` were so by `error`."""
+        if (key := tuple(form.items())) not in self._terms:
+            self._terms[key] = self._terms_of(form)
+        if (terms := self._terms[key]) is None:
+            return None
+        if (seen := (key, self._window.tobytes())) not in self._recent:
+            slack = self.scan.history.slack[self._window[:, None], terms.rows].min(axis=0)
+            variances = terms.weights**2 * (self.scan.accuracy.sigma[terms.rows] ** 2 + slack**2 / 3)
+            self._recent[seen] = median(self.recent(terms.rows) @ terms.weights), variances.tolist()
+        (now, variances), rows = self._recent[seen], terms.rows.tolist()
+        if isnan(now):
+            return None
+        shift = terms.weights.item(rows.index(off)) * error if off in rows else 0.0
+        variance = sum(it for row, it in zip(rows, variances, strict=True) if row != off)
+        sigma = sqrt(variance) + 1e-15 + 0.1 * abs(shift)
+        zero_share = int(terms.sizes.searchsorted(2 * sigma)) / max(len(terms.sizes), 1)
+        return Quantity(now - shift, terms.before, sigma, terms.firm, zero_share)
+
+    def _terms_of(self, form: Form) -> _Terms | None:
         if not self.relations.observable[list(form)].all():
             return None
         parts = ((weight, entries(self.relations.solution, variable)) for variable, weight in form.items())
@@ -167,17 +200,8 @@ class Disturbance:
             *((weight, dict(zip(*map(np.ndarray.tolist, part), strict=True))) for weight, part in parts)
         )
         rows, weights = indices(terms), np.array(list(terms.values()))
-        if isnan(now := median(self.recent(rows) @ weights)):
-            return None
-        slack = self.scan.history.slack[self._window[:, None], rows].min(axis=0)
-        variance = (weights * (rows != off)) ** 2 @ (self.scan.accuracy.sigma[rows] ** 2 + slack**2 / 3)
-        shift = float(weights[rows == off].sum()) * error
-        sigma = sqrt(variance) + 1e-15 + 0.1 * abs(shift)
-        zero_share = (
-            float(np.mean(np.abs(self.long_before(rows) @ weights) < 2 * sigma)) if len(self._before) else 0.0
-        )
-        before, firm = median(self.earlier(rows) @ weights), not self.rows.rated[rows].any()
-        return Quantity(now - shift, before, sigma, firm, zero_share)
+        sizes = np.sort(np.abs(self.long_before(rows) @ weights)) if len(self._before) else np.zeros(0)
+        return _Terms(rows, weights, median(self.earlier(rows) @ weights), sizes, not self.rows.rated[rows].any())
 
     def volts(self, node: int, off: int | None = None, error: float = 0.0) -> float:
         """The voltage now; where that is not known, what it should be."""
@@ -372,9 +396,8 @@ class Disturbance:
     def odds_of_draws(self, row: int, error: float) -> float:
         """Log-odds against an error that would put a load outside its range, where it now is inside."""
         odds = 0.0
-        for bound in np.intersect1d(
-            self.relations.own[entries(self.relations.by_row, row)[0]], self.rows.bounds
-        ):
+        owners = self.relations.own[entries(self.relations.by_row, row)[0]].tolist()
+        for bound in (it for it in owners if self.rows[it].law.is_bound):
             load = self.rows.law(DrawRange).loads[bound]
             if bound not in self._nearby and (draw := self.quantity(load.draw, row, error)):
                 volts = self.volts(load.node)

@@ -4,13 +4,14 @@ import numpy as np
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.excerpt import Excerpt
-from buswarden.diagnosis.estimation.experience import Sums
+from buswarden.diagnosis.estimation.experience import PARAMETERS, Sums
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.health.expectation import UNIFORM, Deviation, Expectation, SlowModel
 from buswarden.diagnosis.health.learning import learn
 from buswarden.diagnosis.health.screen import Screen
 from buswarden.diagnosis.health.surprise import Violation, of_wear, violations
-from buswarden.network.arrays import Ints, group_quantiles, indices, product
+from buswarden.network.accuracy import RowAccuracy
+from buswarden.network.arrays import Floats, Ints, column_quantiles, group_quantiles, indices, product
 from buswarden.network.relations import Relations
 
 # Bounds on the work of one scan; what is left over waits for the next.
@@ -22,6 +23,9 @@ _FEW_RELATIONS, _IDLE_RATIO = 64, 16
 class HealthMonitor:
     _sums: Sums
     _screen: Screen
+    _accuracy: RowAccuracy
+    _states: Floats
+    """Now, sigma and reference, by relation and parameter; NaN but for the laws that it determines."""
 
     def __init__(self) -> None:
         self._relations: Relations | None = None
@@ -34,7 +38,7 @@ class HealthMonitor:
         """The clearest first. It may be asked again of the same scan under another configuration."""
         picked = self._follow(scan)
         if scan.number != self._screened:
-            self._screened, picked = scan.number, [*self._screen.picks(scan).tolist(), *picked]
+            self._screened, picked = scan.number, [*self._screen.picks(scan), *picked]
         found = []
         if picked or self._standing:
             self._due[picked] = np.minimum(self._due[picked], scan.number + self._block(scan))
@@ -65,31 +69,37 @@ class HealthMonitor:
             doubted[self._sums.terms[confirmed]] = 1.0
             near = product(scan.relations.magnitude, doubted)[due] > 0
             due = due[~near | (scan.number - self._due[due] > self._block(scan))]
-        self._learn(scan, due[self._due[due].argsort(kind="stable")[:_MOST_LEARNT]])
-        self._screen = Screen(scan, self._sums, self._screen.cusum)
+        self._learn(scan, due := due[self._due[due].argsort(kind="stable")[:_MOST_LEARNT]])
+        self._renew(scan, due)
         self._learnt_in = scan.number
         shown = scan.experience.relations["lateness"][self._sums.slots]
         system, count = scan.circuit.system[scan.rows.node[scan.relations.own]], scan.circuit.node_count
         worst = scan.experience.relations["worst"][self._sums.slots]
         scan.experience.worst[:] = 0.0
-        for at in np.unique(system).tolist():
-            scan.experience.worst[at] = np.quantile(worst[system == at], priors.LATE_QUANTILE, axis=0)
+        for at in np.bincount(system).nonzero()[0].tolist():
+            scan.experience.worst[at] = column_quantiles(worst[system == at], priors.LATE_QUANTILE)
         usual = group_quantiles(shown[shown >= 0], system[shown >= 0], count, 1.0)
         # Prompt meters are believed of all only once several relations have shown them.
         several = np.bincount(system, shown >= 0, count) >= priors.FEWEST_SAMPLES
         scan.experience.lateness = np.where(several | (usual >= 1), usual, scan.experience.lateness)
 
-    def deviations(self, scan: Scan) -> dict[int, Deviation]:
+    def deviations(self) -> dict[int, Deviation]:
         """Of each law whose slow state the sensors determine, from the relation that does so best."""
-        model = SlowModel(scan, self._sums)
-        places, parameters = np.nonzero(
-            model.is_law & (model.sigmas < priors.BETTER_SHARE * UNIFORM * model.bounds + np.abs(model.wear))
-        )
-        table = np.array([model.recent, model.sigmas, model.reference])[:, places, parameters]
+        places, parameters = np.nonzero(~np.isnan(self._states[1]))
+        table = self._states[:, places, parameters]
         rows, worst_first = self._sums.terms[places, parameters - 1], (-table[1]).argsort()
         return dict(
             zip(rows[worst_first].tolist(), map(Deviation._make, table.T[worst_first].tolist()), strict=True)
         )
+
+    def _renew(self, scan: Scan, places: Ints) -> None:
+        """Work out again what is kept of these relations from one scan to the next."""
+        scan.experience.use(self._sums.slots)
+        model, self._accuracy = SlowModel(scan, sums := self._sums.part(places)), scan.accuracy
+        self._screen.renew(places, sums, model)
+        known = model.sigmas < priors.BETTER_SHARE * UNIFORM * model.bounds + np.abs(model.wear)
+        states = model.recent, model.sigmas, model.reference
+        self._states[:, places] = np.where(model.is_law & known, states, np.nan)
 
     def _block(self, scan: Scan) -> int:
         return scan.timebase.scans_for(priors.BLOCK_SAMPLES)
@@ -110,8 +120,8 @@ class HealthMonitor:
         """Take up the scan's relations. Returns the places of those that are new, and have a past unseen."""
         keys = scan.experience.rows["key"].tobytes() if scan.config.premises.corrections else b""
         if scan.relations is self._relations and keys == self._keys:
-            if scan.accuracy is not self._screen.accuracy:
-                self._screen = Screen(scan, self._sums, self._screen.cusum)
+            if scan.accuracy is not self._accuracy:
+                self._renew(scan, np.arange(len(self._due)))
             return []
         sums, now = Sums(scan.experience, scan.relations, scan.relations.own), indices(())
         due = np.full(len(sums.owners), scan.number + scan.timebase.scans_for(priors.BASELINE_SAMPLES))
@@ -126,4 +136,6 @@ class HealthMonitor:
         if len(young := fresh[scan.experience.relations["samples"][sums.slots[fresh]] == 0]):
             self._learn(scan, young[:_MOST_LEARNT])
         self._screen = Screen(scan, sums, cusum)
+        self._states = np.empty((3, len(due), min(sums.terms.shape[1] + 1, PARAMETERS)))
+        self._renew(scan, np.arange(len(due)))
         return list(fresh.tolist())
