@@ -4,8 +4,6 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from math import exp, inf
 from typing import Literal, NamedTuple
 
-from scipy.special import expit, logsumexp
-
 from buswarden.diagnosis import priors
 from buswarden.messages.events import Evidence, Fault, FaultKind, Layer, Severity
 
@@ -147,8 +145,9 @@ def physical_size(kind: FaultKind, size: float, factor: float) -> float:
 
 
 def share_of_health(finding: Finding) -> float:
-    faults = logsumexp([it.weight for it in finding.explanations])
-    return float(expit(finding.healthy - faults))
+    weights = [finding.healthy, *(it.weight for it in finding.explanations)]
+    most = max(weights)
+    return exp(finding.healthy - most) / sum(exp(weight - most) for weight in weights)
 
 
 def ranked(explanations: list[Explanation], healthy: float = -inf) -> list[tuple[Explanation, float]]:

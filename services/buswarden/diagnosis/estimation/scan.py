@@ -171,7 +171,9 @@ class Scanner:
         if config.premises.corrections:
             values = values.copy()
             for row, strength, proportional in config.premises.corrections:
-                error = strength * (0.0 if isnan(level[row]) else level.item(row)) if proportional else strength
+                error = (
+                    strength * (0.0 if isnan(level[row]) else level.item(row)) if proportional else strength
+                )
                 values[row] -= error
                 slack[row] += (_CORRECTED_SHARE if proportional else 1.0) * abs(error)
             state = config.relations.state(values)

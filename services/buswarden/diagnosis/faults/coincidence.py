@@ -16,13 +16,15 @@ from buswarden.network.arrays import (
     Ints,
     column_means,
     column_medians,
+    column_quantiles,
+    filled,
     indices,
     product,
     sparse_from_dicts,
 )
 from buswarden.network.circuit import Consumer, Form, combine
 from buswarden.network.relations import Relations
-from buswarden.topology.parts import Load
+from buswarden.topology.parts import Load, Unit
 
 # How well a rating says how a load follows its voltage, or a supply its current; and the most that a supply
 # with no `droop` is taken to sag at its section's current.
@@ -42,28 +44,12 @@ class Coincidence:
         tables: Callable[[Ints], tuple[Floats, Floats, Floats]],
     ) -> None:
         """`tables` gives the values of some rows long before the onset, just before, and since."""
-        circuit, label = scan.circuit, scan.config.islands.label
-        islands = set(label[scan.rows.node[violated]].tolist())
-        drawing = (*circuit.consumers, *_converter_inputs(scan, relations, violated))
-        loads = [load for load in drawing if label[load.node] in islands]
-        enabled = (
-            unit
-            for unit, on in zip(circuit.switchable, scan.signals.enabled, strict=True)
-            if on and unit.ports
-        )
-        units = [unit for unit in enabled if label[circuit.outputs_of(unit)[0].bus] in islands]
+        circuit, label, off = scan.circuit, scan.config.islands.label, np.zeros(len(scan.rows))
+        off[violated] = 1.0
+        loads, units, blind = _near(scan, relations, violated, product(relations.solution_magnitude, off))
         nodes = [load.node for load in loads] + [circuit.outputs_of(unit)[0].bus for unit in units]
         currents = [load.draw for load in loads] + [circuit.given_by(unit) for unit in units]
-        # Where the loads are not all known, their sum may be.
-        blind = {
-            int(label[load.node]): load.node
-            for load in loads
-            if not relations.observable[list(load.draw)].all()
-        }
-        nodes, currents = (
-            nodes + list(blind.values()),
-            currents + [_all_loads(scan, island) for island in blind],
-        )
+        nodes, currents = nodes + list(blind.values()), currents + [_all_loads(scan, it) for it in blind]
         forms = sparse_from_dicts([{node: 1.0} for node in nodes] + currents, circuit.variable_count)
         sums = forms @ relations.solution
         unknown = (
@@ -71,20 +57,20 @@ class Coincidence:
             + product(abs(sums), scan.rows.rated.astype(float))
             > 0
         )
-        touched = product(abs(sums), np.isin(np.arange(len(scan.rows)), violated).astype(float)) > 0
+        touched = product(abs(sums), off) > 0
         self._rows = np.unique(sums.indices).astype(np.intp)
         self._weights: Floats = sums[:, self._rows].toarray()
         past, before, since = tables(self._rows)
-        earlier = np.nan_to_num(column_medians(before))
-        change = np.nan_to_num(column_medians(since) - column_medians(before))
+        earlier = filled(column_medians(before))
+        change = filled(column_medians(since) - column_medians(before))
         samples = 1.5 * (1 / max(len(before), 1) + 1 / len(since))
         # A load that ripples moves by more than its sensors' noise, and that is no coincidence.
-        ripple = np.nan_to_num(column_means((np.nan_to_num(before - earlier) @ self._weights.T) ** 2))
+        ripple = filled(column_means((filled(before - earlier) @ self._weights.T) ** 2))
         variance = samples * np.maximum(self._weights**2 @ scan.accuracy.noise[self._rows] ** 2, ripple)
         # So does one that is often changing.
         span = min(len(before), len(past) - 1)
-        moves = np.nan_to_num(past[span:] - past[: len(past) - span]) @ self._weights.T
-        variance = np.maximum(variance, np.quantile(moves**2, _OFTEN_SHARE, axis=0) / _NOISE_SIGMAS**2 / 2)
+        moves = filled(past[span:] - past[: len(past) - span]) @ self._weights.T
+        variance = np.maximum(variance, column_quantiles(moves**2, _OFTEN_SHARE) / _NOISE_SIGMAS**2 / 2)
         self._variance, (volts, amperes) = variance.reshape(2, -1), (self._weights @ earlier).reshape(2, -1)
         self._known = ~unknown.reshape(2, -1)
         self._is_supply = np.isin(np.arange(len(nodes)), np.arange(len(units)) + len(loads))
@@ -113,11 +99,13 @@ class Coincidence:
         )
         self._changes = self._weights @ change
         # What no explanation of this violation could account for counts against none.
-        elsewhere = self._weights @ (change * ~np.isin(self._rows, violated))
+        elsewhere = self._weights @ (change * (1 - off[self._rows]))
         self._anyway = self._costs(elsewhere, 0.0, np.zeros_like(elsewhere))
 
     def odds(self, row: int, error: float, leaking: int | None = None) -> float:
         """Log-odds of what must have changed by itself if this row is off. `leaking` is a leak's island."""
+        if not self._counts.size:
+            return 0.0
         own = error * self._weights[:, self._rows == row].sum(axis=1)
         leak = error * (self._is_total & (self._island == leaking))
         costs = self._costs(self._changes - own, leak, own) - self._anyway
@@ -135,7 +123,29 @@ class Coincidence:
         # A source at its limit, like a solar array or a charger, holds its current instead.
         held = amperes**2 / (variances[1] + (self._siemens * volts) ** 2 + 1e-30)
         squares = np.where(self._may_hold_current, np.minimum(squares, held), squares)
-        return np.asarray(np.clip((squares - _NOISE_SIGMAS**2) / 2, 0.0, priors.COINCIDENCE_ODDS))
+        return np.asarray(((squares - _NOISE_SIGMAS**2) / 2).clip(0.0, priors.COINCIDENCE_ODDS))
+
+
+def _near(
+    scan: Scan, relations: Relations, violated: Ints, reach: Floats
+) -> tuple[list[Consumer], list[Unit], dict[int, int]]:
+    """The loads and working supplies in its `reach`, and a node of each island with an unknown load."""
+    circuit, label = scan.circuit, scan.config.islands.label.tolist()
+    islands, moved = {label[node] for node in scan.rows.node[violated]}, set(reach.nonzero()[0].tolist())
+    drawing = (*circuit.consumers, *_converter_inputs(scan, relations, violated))
+    loads, unknown = [load for load in drawing if label[load.node] in islands], set(relations.blind.tolist())
+    enabled = (it for it, on in zip(circuit.switchable, scan.signals.enabled, strict=True) if on and it.ports)
+    buses = ((unit, circuit.outputs_of(unit)[0].bus) for unit in enabled)
+    return (
+        [load for load in loads if not moved.isdisjoint([load.node, *load.draw])],
+        [
+            it
+            for it, bus in buses
+            if label[bus] in islands and not moved.isdisjoint([bus, *circuit.given_by(it)])
+        ],
+        # Where the loads are not all known, their sum may be.
+        {label[load.node]: load.node for load in loads if not unknown.isdisjoint(load.draw)},
+    )
 
 
 def _converter_inputs(scan: Scan, relations: Relations, violated: Ints) -> list[Consumer]:

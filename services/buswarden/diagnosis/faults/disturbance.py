@@ -1,11 +1,12 @@
 """What a hypothesis may ask about the scans since a violation began, and those before."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, wraps
 from math import exp, hypot, isnan, log, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -33,6 +34,8 @@ _SAMPLES_BEFORE, _MOVED_SIGMAS, _HELD_MARGIN, _LIVELY_SHARE = 6, 6.0, 1.3, 0.3
 _STOPPING_ODDS, _IMPOSSIBLE_ODDS, _MOVING_SHARE = 2.5, -10.0, 0.15
 # Of the largest current that is read or rated, for a supply that says nothing of its own.
 _UNRATED_HEADROOM = 3.0
+_Items = tuple[tuple[int, float], ...]
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 def odds_beyond(amperes: float, most: float) -> float:
@@ -128,6 +131,18 @@ class Hypothesis:
         return median(self.shape[self.telling]) or 1.0
 
 
+def _shared(method: _Method) -> _Method:
+    """For an answer that is the same under every hypothesis, of which a search tries hundreds."""
+
+    @wraps(method)
+    def remembering(seen: "Disturbance", *arguments: object) -> object:
+        if (key := (method, arguments)) not in seen.answers:
+            seen.answers[key] = method(seen, *arguments)
+        return seen.answers[key]
+
+    return cast(_Method, remembering)
+
+
 class Disturbance:
     course, shape = Course.STEP, np.ones(1)
 
@@ -137,22 +152,17 @@ class Disturbance:
         """`since` holds the slots of the history from the onset on."""
         self.scan, self.relations, self.rows, self.circuit = scan, relations, scan.rows, scan.circuit
         self.sudden, self._onset, self._lead = onset.sudden, onset.scan, onset.own
-        self._window, self._since, self._nearby, self._ammeters = since, since, nearby, dict[int, Ints]()
+        self._window, self._since, self._nearby = tuple(since.tolist()), since, nearby
         # The scan just before the onset may already hold a part of the change.
         self._before = scan.history.slots(
             scan.timebase.scans_for(_SAMPLES_BEFORE), since=earliest, before=onset.scan - 1
         )
-        self._coincidences: list[Coincidence] = []
-        self._usual_moves: dict[int, float] = {}
-        self._frozen: dict[int, tuple[float, bool]] = {}
-        self._terms: dict[object, _Terms | None] = {}
-        self._recent: dict[object, tuple[float, list[float]]] = {}
-        """By quantity and window: its median, and each term's variance."""
+        self.answers: dict[object, object] = {}
 
     def under(self, hypothesis: Hypothesis) -> "Disturbance":
         """With the scans in which it shows most as the recent ones."""
         seen = copy(self)
-        seen.course, seen._window = hypothesis.course, self._since[hypothesis.telling]
+        seen.course, seen._window = hypothesis.course, tuple(self._since[hypothesis.telling].tolist())
         seen.shape = hypothesis.shape / hypothesis.typical
         return seen
 
@@ -166,24 +176,19 @@ class Disturbance:
         slots = history.slots(since=first, before=self._onset - 1)
         return history.readings(slots if len(slots) > len(self._before) else self._before, rows)
 
+    @_shared
     def record_of(self, sensor: int) -> tuple[Floats, Floats]:
         """Its readings before the onset, and in every scan since."""
         return self.earlier(indices([sensor]))[:, 0], self.scan.history.values[self._since, sensor]
 
     def recent(self, rows: Ints) -> Floats:
-        return self.scan.history.readings(self._window, rows)
+        return self.scan.history.readings(indices(self._window), rows)
 
     def quantity(self, form: Form, off: int | None = None, error: float = 0.0) -> Quantity | None:
         """A sum of state variables, as it would be if the row `off` were so by `error`."""
-        if (key := tuple(form.items())) not in self._terms:
-            self._terms[key] = self._terms_of(form)
-        if (terms := self._terms[key]) is None:
+        if (terms := self._terms(items := tuple(form.items()))) is None:
             return None
-        if (seen := (key, self._window.tobytes())) not in self._recent:
-            slack = self.scan.history.slack[self._window[:, None], terms.rows].min(axis=0)
-            variances = terms.weights**2 * (self.scan.accuracy.sigma[terms.rows] ** 2 + slack**2 / 3)
-            self._recent[seen] = median(self.recent(terms.rows) @ terms.weights), variances.tolist()
-        (now, variances), rows = self._recent[seen], terms.rows.tolist()
+        (now, variances), rows = self._recent_sum(items, self._window), terms.rows.tolist()
         if isnan(now):
             return None
         shift = terms.weights.item(rows.index(off)) * error if off in rows else 0.0
@@ -192,16 +197,27 @@ class Disturbance:
         zero_share = int(terms.sizes.searchsorted(2 * sigma)) / max(len(terms.sizes), 1)
         return Quantity(now - shift, terms.before, sigma, terms.firm, zero_share)
 
-    def _terms_of(self, form: Form) -> _Terms | None:
-        if not self.relations.observable[list(form)].all():
+    @_shared
+    def _recent_sum(self, form: _Items, window: tuple[int, ...]) -> tuple[float, list[float]]:
+        """Its median, and each term's variance."""
+        rows, weights, *_ = cast(_Terms, self._terms(form))
+        values, slack, _ = self.scan.history.tables(indices(window), rows)
+        variances = weights**2 * (self.scan.accuracy.sigma[rows] ** 2 + slack.min(axis=0) ** 2 / 3)
+        return median(values @ weights), variances.tolist()
+
+    @_shared
+    def _terms(self, form: _Items) -> _Terms | None:
+        if not all(self.relations.observable[variable] for variable, _ in form):
             return None
-        parts = ((weight, entries(self.relations.solution, variable)) for variable, weight in form.items())
+        parts = ((weight, entries(self.relations.solution, variable)) for variable, weight in form)
         terms = combine(
             *((weight, dict(zip(*map(np.ndarray.tolist, part), strict=True))) for weight, part in parts)
         )
         rows, weights = indices(terms), np.array(list(terms.values()))
         sizes = np.sort(np.abs(self.long_before(rows) @ weights)) if len(self._before) else np.zeros(0)
-        return _Terms(rows, weights, median(self.earlier(rows) @ weights), sizes, not self.rows.rated[rows].any())
+        return _Terms(
+            rows, weights, median(self.earlier(rows) @ weights), sizes, not self.rows.rated[rows].any()
+        )
 
     def volts(self, node: int, off: int | None = None, error: float = 0.0) -> float:
         """The voltage now; where that is not known, what it should be."""
@@ -216,6 +232,7 @@ class Disturbance:
         """For a summary, in the user's sign."""
         return figure(self.circuit.signed(node, self.volts(node)))
 
+    @_shared
     def several_moved(self, node: int) -> bool:
         """Whether more than one reading has changed in this node's system."""
         system = self.circuit.system
@@ -266,27 +283,30 @@ class Disturbance:
         still = len(recent) > 1 and (recent == earlier[-1]).all()
         return max(odds, 0.0) if still and self.several_moved(self.rows[sensor].node) else odds
 
+    @_shared
     def _restlessness(self, sensor: int) -> float:
         """One sigma of how far its level usually goes in as long as the onset takes."""
-        if sensor not in self._usual_moves:
-            past = self.long_before(indices([sensor]))[:, 0]
-            span = max(min(len(self._before), len(past) // 2), 1)
-            usual = median(np.abs(past[span:] - past[:-span]))
-            noise = self.scan.accuracy.noise[sensor]
-            least = noise * sqrt(1 / len(self._since) + 1 / priors.FEWEST_SAMPLES)
-            self._usual_moves[sensor] = least if isnan(usual) else max(usual - noise, least)
-        return self._usual_moves[sensor]
+        past, noise = self.long_before(indices([sensor]))[:, 0], self.scan.accuracy.noise[sensor]
+        span = max(min(len(self._before), len(past) // 2), 1)
+        usual = median(np.abs(past[span:] - past[:-span]))
+        least = noise * sqrt(1 / len(self._since) + 1 / priors.FEWEST_SAMPLES)
+        return float(least if isnan(usual) else max(usual - noise, least))
 
     def coincidence(self, row: int, error: float, *, leaks: bool = False) -> float:
         island = int(self.scan.config.islands.label[self.rows[row].node]) if leaks else None
         at_first = error * median(self.shape[: self.scan.timebase.scans_for(_SAMPLES_BEFORE)])
-        return self._coincidence.odds(row, at_first, island) if self._is_seen_to_begin else 0.0
+        return self._coincidence().odds(row, at_first, island) if self._is_seen_to_begin else 0.0
 
     def level(self, row: int, error: float) -> float:
         """What the row's relative error multiplies, if it is so far off: a true value, or a current."""
-        level = median(self.scan.history.level[self._window, row])
-        return (0.0 if isnan(level) else level) - error * (row < self.rows.sensor_count)
+        return self._level(row, self._window) - error * (row < self.rows.sensor_count)
 
+    @_shared
+    def _level(self, row: int, window: tuple[int, ...]) -> float:
+        level = median(self.scan.history.level[window, row])
+        return 0.0 if isnan(level) else level
+
+    @_shared
     def levels_seen(self, row: int) -> tuple[float, float]:
         """The lowest and the highest, before the onset."""
         history, known = self.scan.history, self.scan.experience.rows[row]
@@ -353,6 +373,7 @@ class Disturbance:
                 return self.coincidence(row, error) < -priors.COINCIDENCE_ODDS / 2
         return False
 
+    @_shared
     def should_be_moving(self, sensor: int) -> bool:
         """Whether it has steps fine enough to show its noise, in a system whose readings do show theirs."""
         history, peers = self.scan.history, self._nearby[self._nearby < self.rows.sensor_count]
@@ -365,13 +386,9 @@ class Disturbance:
         odds, already = self.frozen_odds(row)
         return already and odds > priors.FROZEN_ODDS / 2
 
+    @_shared
     def frozen_odds(self, row: int) -> tuple[float, bool]:
         """Log-odds that a sensor has stopped, from how seldom it or its peers repeat; and if by the onset."""
-        if row not in self._frozen:
-            self._frozen[row] = self._frozen_odds(row)
-        return self._frozen[row]
-
-    def _frozen_odds(self, row: int) -> tuple[float, bool]:
         history, count = self.scan.history, self.rows.sensor_count
         slots = history.slots()
         own = history.samples(slots, indices([row]))[:, 0]
@@ -408,6 +425,7 @@ class Disturbance:
                 odds -= min((beyond / draw.sigma) ** 2 / 2, -_IMPOSSIBLE_ODDS)
         return odds
 
+    @_shared
     def most_amperes(self, node: int) -> float:
         """What the supplies of this node's island can be giving together."""
         circuit, label, ammeters = self.circuit, self.scan.config.islands.label, self._ammeters_around(node)
@@ -429,6 +447,7 @@ class Disturbance:
                     )
         return float(most)
 
+    @_shared
     def most_unseen_by(self, ammeter: int) -> float:
         """What can be passing a faulty ammeter, going by its own past and by the others of its island."""
         if len(ammeters := self._ammeters_around(node := self.rows[ammeter].node)) < 2:
@@ -439,22 +458,15 @@ class Disturbance:
 
     def _ammeters_around(self, node: int) -> Ints:
         label, count = self.scan.config.islands.label, self.rows.sensor_count
-        if (island := int(label[node])) not in self._ammeters:
-            inside = label[self.rows.node[:count]] == island
-            self._ammeters[island] = np.flatnonzero((self.rows.dimension[:count] == AMPERES) & inside)
-        return self._ammeters[island]
+        inside = label[self.rows.node[:count]] == label[node]
+        return np.flatnonzero((self.rows.dimension[:count] == AMPERES) & inside)
 
     @property
     def _is_seen_to_begin(self) -> bool:
         return self.sudden and self.course is not Course.STANDING and len(self._before) > 0
 
-    @property
+    @_shared
     def _coincidence(self) -> Coincidence:
-        if not self._coincidences:
-            self._coincidences.append(self._changes_at_onset())
-        return self._coincidences[0]
-
-    def _changes_at_onset(self) -> Coincidence:
         violated = self._nearby if self._lead is None else entries(self.relations.errors, self._lead)[0]
         # What changes a while after the onset is no coincidence.
         first = self.scan.timebase.scans_for(_SAMPLES_BEFORE) + self.scan.settling()

@@ -37,7 +37,7 @@ class FaultySensor(FaultType):
 
     def explain(self, seen: Disturbance, row: int, error: float, sigma: float) -> Iterator[Explanation]:
         errors = error * seen.shape
-        scatter = float(np.std(errors))
+        scatter = float(np.std(errors)) if seen.course.is_erratic else 0.0
         noisy = seen.course.is_erratic and scatter > abs(errors.mean())
         name = (
             SensorCourse("sensor_noise", scatter, error)

@@ -165,7 +165,9 @@ class Search:
             whole - (cross * solved).sum(axis=0),
             self._projection - self._projection[list(members)] @ solved,
         )
-        free = (left > _INDEPENDENT_SHARE * whole + 1e-300) & ~np.isin(self._rows, self._rows[list(members)])
+        free = (left > _INDEPENDENT_SHARE * whole + 1e-300) & (
+            self._rows != self._rows[list(members), None]
+        ).all(axis=0)
         return np.asarray(along**2 / np.where(free, left, inf) - self._costs)
 
     def _grow(self, members: tuple[int, ...], most: int | None) -> list[Fit]:
@@ -183,10 +185,8 @@ class Search:
     def _fit(self, members: tuple[int, ...]) -> Fit:
         if (known := self._fits.get(frozenset(members))) is not None:
             return known
-        covariance, projection = (
-            np.linalg.inv(self._gram[np.ix_(members, members)]),
-            self._projection[list(members)],
-        )
+        covariance = np.linalg.inv(self._gram.take(members, axis=0).take(members, axis=1))
+        projection = self._projection.take(members)
         errors, sigmas = covariance @ projection, np.sqrt(np.abs(covariance.diagonal()))
         misfit = self._energy - float(errors @ projection)
         score, explanations = -misfit / 2 + priors.ANOTHER_FAULT_ODDS * (len(members) - 1), []
