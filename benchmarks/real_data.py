@@ -8,6 +8,7 @@ Needs git and the outside data. Exits 1 unless each takes a third of that commit
 import os
 import subprocess
 import sys
+from compileall import compile_dir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,6 +31,8 @@ def main(commit: str = "a0827b9") -> int:
         earlier, week = Path(name), Path(name, "week.csv")
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+        for checkout in (ROOT, earlier):  # As an installed package is.
+            compile_dir(checkout / "services", quiet=1)
         subprocess.run([sys.executable, CABIN / "simulate.py", week, "--days=7", "--every=60"], check=True)
         runs = {
             "cabin, a week": (CABIN / "topology.json", week),

@@ -1,5 +1,6 @@
 """The `buswarden` command."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -12,6 +13,7 @@ from buswarden.cli.help import PlainCommand
 from buswarden.errors import InputError
 
 BAD_INPUT = 2
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 
 def _show_version(asked: bool) -> None:
@@ -44,6 +46,8 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    # Little of what is made here is ever cyclic garbage, and looking for it takes a tenth of start-up.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="buswarden")
     except InputError as error:

@@ -45,13 +45,14 @@ def remark(label: str, text: str) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float | None], None]]:
     """Yields a function that takes the share done. The bar is drawn only where stderr is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True, soft_wrap=True)
     # Results pass through the bar's console only if they are bound for the terminal anyway.
-    with Progress(
-        console=console, transient=True, redirect_stdout=sys.stdout.isatty(), disable=not console.is_terminal
-    ) as progress:
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
         task = progress.add_task(label, total=None)
         yield lambda share: progress.update(task, total=None if share is None else 1, completed=share)

@@ -226,7 +226,7 @@ class Acquisition:
     ) -> Assessment:
         mine = faults.of(data_link.INVALID) if faults else {}
         if codes is None and zeroed is None and not mine:
-            return data_link.assess_invalid({}, set(), time, 1)
+            return data_link.ALL_VALID
         channels, units, invalid = self._topology.channels, self._topology.units, dict[str, tuple[str, str]]()
         for index in [] if codes is None else np.flatnonzero(codes).tolist():
             unit = channels[index].unit

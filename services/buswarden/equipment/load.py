@@ -83,24 +83,24 @@ class DrawRange(Law):
         per_watt = np.abs(volts) / np.maximum(volts, _BROWN_OUT * self._nominal) ** 2
         least, most = self._least * per_watt * live, self._most * per_watt
         powered_for = self._powered.seconds(now.clock, volts)
-        within = (least <= draw) & (draw <= most) & ~stands_in
-        if now.clock - self._last_left_at > self._recalled and not np.count_nonzero(~within):
+        amperes = np.minimum(np.maximum(draw, least), most)
+        within, stand_ins = amperes == draw, np.count_nonzero(stands_in)
+        if now.clock - self._last_left_at > self._recalled and not (stand_ins or np.count_nonzero(~within)):
             self._amperes = draw
             return -draw, self._silence
-        starting = live & (powered_for < _INRUSH_SECONDS)
-        self._amperes = amperes = np.where(stands_in, (least + most) / 2, draw.clip(least, most))
-        slack = stands_in * (most - least) / 2 + now.voltage_error[self.nodes] * np.where(
-            stands_in, most, amperes
-        )
-        judged = live & ~starting & ~stands_in
-        if (outside := judged & (np.abs(draw - amperes) > slack + now.noise[self._currents])).any():
-            self._excess[outside], self._left_at[outside] = np.abs(draw - amperes)[outside], now.clock
+        starting, error = live & (powered_for < _INRUSH_SECONDS), now.voltage_error[self.nodes]
+        slack, judged = error * amperes, live & ~(starting | stands_in)
+        if stand_ins:
+            amperes = np.where(stands_in, (least + most) / 2, amperes)
+            slack = np.where(stands_in, (most - least) / 2 + error * most, slack)
+        self._amperes, excess = amperes, np.abs(draw - amperes)
+        if np.count_nonzero(outside := judged & (excess > slack + now.noise[self._currents])):
+            self._excess[outside], self._left_at[outside] = excess[outside], now.clock
             self._last_left_at = now.clock
         # Just after an excursion the return counts as a sample, or separate spikes would stand in a row.
-        within, recent = amperes == draw, now.clock - self._left_at <= self._recalled
-        slack = np.where(judged & within, np.maximum(slack, self._excess), slack)
-        silent = starting | (~stands_in & ((within & ~recent) | ~live))
-        return -amperes, np.where(silent, SUSPENDED, np.fmax(slack, LEAST_SLACK))
+        returned = judged & within & (now.clock - self._left_at <= self._recalled)
+        slack = np.fmax(np.maximum(slack, self._excess * returned), LEAST_SLACK)
+        return -amperes, np.where(returned | (judged & ~within) | (stands_in & ~starting), slack, SUSPENDED)
 
     def slopes(self, place: int, state: Floats) -> dict[int, float]:
         return {int(self.nodes[place]): float(np.nan_to_num(self._amperes[place]) / self._nominal[place])}

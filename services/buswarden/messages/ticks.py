@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,4 +27,10 @@ def ticks_of(times: NDArray[np.float64], period: float) -> NDArray[np.float64]:
 
 def time_of(tick: int, period: float) -> float:
     """The tick's time as a person would write it: 0.3, not 0.30000000000000004."""
-    return float(Decimal(int(tick)) * Decimal(str(period)))
+    numerator, denominator = _as_written(period)
+    return int(tick) * numerator / denominator
+
+
+@cache
+def _as_written(period: float) -> tuple[int, int]:
+    return Decimal(str(period)).as_integer_ratio()

@@ -9,6 +9,12 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
+try:
+    # The operator's checks take twice as long as a small product, of which a frame has twenty.
+    from scipy.sparse._sparsetools import csr_matvec
+except ImportError:  # It is private to SciPy.
+    csr_matvec = None
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -43,7 +49,12 @@ def columns_of(matrix: Sparse, rows: Iterable[int]) -> Ints:
 
 def product(matrix: Sparse, dense: Floats) -> Floats:
     """`matrix @ dense`, with the type that it really has."""
-    return cast(Floats, matrix @ dense)
+    height, width = matrix.shape
+    if csr_matvec is None or dense.shape != (width,) or matrix.format != "csr":
+        return cast(Floats, matrix @ dense)
+    result = np.zeros(height)
+    csr_matvec(height, width, matrix.indptr, matrix.indices, matrix.data, dense, result)
+    return result
 
 
 def components(edges: Ints | Sequence[tuple[int, int]], size: int) -> Ints:

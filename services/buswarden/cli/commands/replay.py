@@ -69,9 +69,6 @@ def command(
     zone: reading.ZoneOption = None,
 ) -> None:
     """Diagnose a recording."""
-    from buswarden.central.console.replay_log import ReplayLog
-    from buswarden.central.options import CentralOptions
-    from buswarden.console.report.document import document
     from buswarden.console.report.summary import Summary
     from buswarden.operations.probes.engine import ProbingEngine
     from buswarden.recordings.frames import open_recording
@@ -87,6 +84,7 @@ def command(
         batch = None
         if data or urls:
             from buswarden.central.batch import open_batch
+            from buswarden.central.options import CentralOptions
 
             log_to_stderr("warning", as_json=False)
             room = telemetry_mb << 20 if data else 0
@@ -94,7 +92,11 @@ def command(
             batch = stack.enter_context(open_batch(system, central))
         site, bookmark = (batch.diagnostician, batch.bookmark if data else None) if batch else (None, None)
         engine = site.engine if site else ProbingEngine(system)
-        log = ReplayLog(system, engine, site) if report else None
+        log = None
+        if report:
+            from buswarden.central.console.replay_log import ReplayLog
+
+            log = ReplayLog(system, engine, site)
         with (
             open_recording(recordings, system, options, bookmark) as opened,
             progress_bar("Replaying") as show_progress,
@@ -106,7 +108,7 @@ def command(
                     show_progress(opened.progress())
                 events = batch.step(frame) if batch else engine.step_array(*frame)
                 summary.add(frame.time, frame.samples, events)
-                if summary.frames % _FRAMES_BETWEEN_LOOKS == 0:
+                if summary.frames % _FRAMES_BETWEEN_LOOKS == 0 and not summary.all_checked:
                     summary.note_checked(engine.checked())
                 for event in events:
                     printer.add(event)
@@ -127,6 +129,8 @@ def command(
             _show_wear(summary.wear)
             _conclude(summary.headline, summary.sections())
         if log and report:
+            from buswarden.console.report.document import document
+
             page = document(log.finish(), summary, listed([path.name for path in recordings], 3), notes)
             with replacing(report) as draft:
                 draft.write_text(page, encoding="utf-8")

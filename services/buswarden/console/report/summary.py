@@ -50,6 +50,10 @@ class Summary:
     def note_checked(self, sensors: NDArray[np.bool_]) -> None:
         self._checked |= sensors
 
+    @property
+    def all_checked(self) -> bool:
+        return bool(self._checked.all())
+
     def finish(self, active: Sequence[Fault], wear: Sequence[Wear]) -> None:
         self._active, self.wear = active, wear
         self._severities.update(fault["severity"] for fault in active)

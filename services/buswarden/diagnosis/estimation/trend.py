@@ -24,16 +24,15 @@ class Trend:
             return  # Nothing has measured it since.
         self.value, self.sigma = value, sigma
         points = self.points = [point for point in self.points if point[1] < time]
-        known = points[-1][3] if points and isnan(temperature) else np.nan_to_num(temperature)
+        known = (points[-1][3] if points else 0.0) if isnan(temperature) else temperature
         points.append([(sigma + 1e-30) ** -2, time, value, float(known)])
         if len(points) > _POINTS:
             at = min(
                 range(1, _POINTS - 1), key=lambda at: (time - points[at - 1][1]) / (time - points[at + 1][1])
             )
-            pair = np.array(points[at : at + 2])
-            points[at : at + 2] = [
-                [float(pair[:, 0].sum()), *np.average(pair[:, 1:], 0, pair[:, 0]).tolist()]
-            ]
+            (weight, *first), (more, *second) = points[at : at + 2]
+            means = ((weight * a + more * b) / (weight + more) for a, b in zip(first, second, strict=True))
+            points[at : at + 2] = [[weight + more, *means]]
 
     def at(self, time: float) -> tuple[float, float, float | None]:
         """Its value, sigma and rate. A part goes on wearing while nothing measures it."""

@@ -52,7 +52,7 @@ class CollapseCheck:
             elif place in self._while_alive and (explanations := self._explain(scan, place)):
                 name = self._units[place].id
                 present[name] = Finding(explanations, self._since.get(name, scan.time))
-        if not (present or faults):
+        if not (present or self._since or faults.of(_CHECK)):
             return NOTHING
         self._since = {name: finding.detected_at for name, finding in present.items()}
         unheard = {

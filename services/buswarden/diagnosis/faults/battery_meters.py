@@ -44,21 +44,20 @@ def checks(topology: Topology) -> list["_MeterCheck"]:
         for unit in topology.units
         if is_followed(unit) and is_described(unit) and not is_regulated(unit)
     ]
-    return [_MeterCheck(set(units))] if units else []
+    return [_MeterCheck(units)] if units else []
 
 
 class _MeterCheck:
     """The voltage behind the resistance cannot jump. If it seems to, the meter that moved alone is wrong."""
 
-    def __init__(self, units: set[str]) -> None:
-        self._units = units
-        self._recent: dict[str, deque[Sample]] = {}
+    def __init__(self, units: list[str]) -> None:
+        self._recent = {unit: deque[Sample](maxlen=2 * _SIDE_SAMPLES) for unit in units}
         self._jumps: dict[str, _Jump] = {}
 
     def assess(self, scan: Scan, faults: OpenFaults) -> Assessment:
         mine, present, healed = faults.of(CHECK), dict[str, Finding](), set[str]()
         for battery in scan.slow.batteries:
-            if battery.unit.id not in self._units:
+            if battery.unit.id not in self._recent:
                 continue
             unit, found = battery.unit.id, self._jump(scan, battery)
             was_noisy = unit in mine and mine[unit].finding.leader.kind == "sensor_noise"
@@ -102,10 +101,7 @@ class _MeterCheck:
         )
 
     def _jump(self, scan: Scan, battery: BatteryState) -> Finding | None:
-        recent, now = (
-            self._recent.setdefault(battery.unit.id, deque(maxlen=2 * _SIDE_SAMPLES)),
-            battery.latest,
-        )
+        recent, now = self._recent[battery.unit.id], battery.latest
         if now is None or (recent and recent[-1] is now):
             return None
         if recent and not 0 < now.time - recent[-1].time <= battery.longest_step:
@@ -114,10 +110,11 @@ class _MeterCheck:
         if len(recent) < 2 * _SIDE_SAMPLES:
             return None
         meters, ohms = battery.terminals, battery.ohms
+        first, second, least = recent[_SIDE_SAMPLES - 1], recent[_SIDE_SAMPLES], _LEAST_SHARE * now.volts
+        if (step := abs(second.volts - first.volts + ohms * (second.amperes - first.amperes))) < least:
+            return None
         noise = hypot(meters.voltmeter.noise, ohms * meters.ammeter.noise)
-        least = max(_JUMP_SIGMAS * noise * sqrt(2 / _SIDE_SAMPLES), _LEAST_SHARE * now.volts)
-        first, second = recent[_SIDE_SAMPLES - 1], recent[_SIDE_SAMPLES]
-        if abs(second.volts - first.volts + ohms * (second.amperes - first.amperes)) < least:
+        if step < (least := max(_JUMP_SIGMAS * noise * sqrt(2 / _SIDE_SAMPLES), least)):
             return None
         inner = [sample.volts + ohms * sample.amperes for sample in recent]
         before, after = inner[:_SIDE_SAMPLES], inner[_SIDE_SAMPLES:]

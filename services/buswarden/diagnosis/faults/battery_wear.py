@@ -74,10 +74,10 @@ class _WearCheck:
     def assess(self, scan: Scan, faults: OpenFaults) -> Assessment:
         if scan.slow.batteries_at != scan.number:
             return NOTHING
-        present, undecided = dict[str, Finding](), set[str]()
+        present, undecided, mine = dict[str, Finding](), set[str](), faults.of(_CHECK)
         for battery in scan.slow.batteries:
             unit = battery.unit.id
-            verdicts = _resistance(battery), _capacity(battery)
+            verdicts = _resistance(battery, f"{_RESISTANCE} {unit}" in mine), _capacity(battery)
             for kind, verdict in zip((_RESISTANCE, _CAPACITY), verdicts, strict=True):
                 if isinstance(verdict, Finding):
                     present[f"{kind} {unit}"] = verdict
@@ -117,10 +117,13 @@ def _least_capacity(battery: BatteryState) -> float:
     return (battery.unit.end_of_life or _END_OF_LIFE_SHARE) * new * cold
 
 
-def _resistance(battery: BatteryState) -> Finding | bool:
+def _resistance(battery: BatteryState, standing: bool) -> Finding | bool:
     """True if it is seen healthy. Five of the seven samples must have risen."""
-    samples, new, now = sorted(battery.steps.levelled), battery.ohms_when_new(), battery.resistance()
-    if len(samples) < RECENT_SAMPLES or not (new and now):
+    samples, new = sorted(battery.steps.levelled), battery.ohms_when_new()
+    if len(samples) < RECENT_SAMPLES or not new:
+        return False
+    # No limit is lower than this.
+    if (not standing and samples[2] < new / _RECOVERED_SHARE) or not (now := battery.resistance()):
         return False
     limit = new * _ratio_beside_others(battery)
     if samples[2] < limit or samples[1] < _RECOVERED_SHARE * limit:

@@ -136,9 +136,11 @@ class _OutputCheck:
         for at, charger in self._chargers.items():
             sagging[at] = charger.is_overdue(scan, float(volts_out[at]), bool(idle[at] and supplied[at]))
         failed = supplied & (sagging | (~giving & (volts_out < collapsed)))
-        if self._backwards.any():
+        if np.count_nonzero(self._backwards):
             able = self._backwards & scan.signals.enabled[self._switchable] & (shares > _SOUND_INPUT_SHARE)
             failed |= able & ~giving & (volts_in < LIVE * modes.nominal_in)
+        if not (mine or np.count_nonzero(failed)):
+            return Assessment(_CHECK, self._patience, {})
         working = started & (giving | (volts_out > np.maximum(self._sagging, collapsed)))
         working[list(self._chargers)] = giving[list(self._chargers)]
         present, sudden = {}, self._names[self._sudden].tolist()

@@ -17,6 +17,7 @@ from buswarden.diagnosis.findings import (
 from buswarden.diagnosis.meters.links import Outage
 
 _CHECK, INVALID = "link", "invalid"
+ALL_VALID = Assessment(INVALID, Patience(), {})
 
 
 class DataLink(FaultType):

@@ -156,22 +156,20 @@ def _follow_noise(health: Expectation, block: Flags, residual: Floats) -> None:
     )
 
     health.noise = np.fmax(health.noise, np.sqrt(record["variance"]) * np.abs(health.unit))
-    health.sigma, health.counts = (
-        np.hypot(health.noise, np.maximum(health.skew_share, seen) * health.skew),
-        block,
-    )
+    health.sigma = np.hypot(health.noise, np.maximum(health.skew_share, seen) * health.skew)
 
 
 def _follow_worst(health: Expectation, block: Flags, residual: Floats) -> None:
     """How far health has lain beyond what was expected of it: for a while, and by each statistic."""
     record, past, kept = health.record, health.excerpt, 1 - 1 / priors.WORST_MEMORY_BLOCKS
     unsure = priors.SPREAD_SIGMAS * (health.spread + health.sigma) + health.slack
-    lasting = excesses(health, residual, unsure, in_sigmas=False)
-    run = np.minimum(np.minimum(lasting[:, 2:], lasting[:, 1:-1]), lasting[:, :-2])
-    record["wander"] = np.fmax(
-        record["wander"] * kept, np.fmax.reduce(run, axis=(0, 1), initial=0.0) / np.abs(health.unit)
-    )
-    excess = excesses(health, residual, health.allowance)
+    record["wander"] *= kept
+    if len(at := ((block & (np.abs(residual) > unsure)).sum(axis=0) >= priors.FEWEST_SAMPLES).nonzero()[0]):
+        lasting = excesses(residual[:, at], unsure[:, at], 1.0, block[:, at])
+        run = np.minimum(np.minimum(lasting[:, 2:], lasting[:, 1:-1]), lasting[:, :-2])
+        furthest = np.fmax.reduce(run, axis=(0, 1), initial=0.0) / np.abs(health.unit[at])
+        record["wander"][at] = np.fmax(record["wander"][at], furthest)
+    excess = excesses(residual, health.allowance, health.sigma, block)
     ends = np.arange(len(block) - block.sum(axis=0).max(), len(block))
     worst = statistics(excess, health.colour, past.scan.timebase.scans_to_vet, ends).max(axis=0)
     record["worst"] = np.maximum(record["worst"] * kept, worst)
@@ -193,7 +191,9 @@ def _follow_lateness(health: Expectation) -> None:
     off = np.where(judged, np.abs(past.sums - health.centre) - health.allowance - noise, 0.0)
     # A lone wild sample says nothing of timing.
     stride = past.scan.timebase.stride
-    off = np.minimum(off, np.max([np.roll(off, by, 0) for by in range(-stride, stride + 1) if by], axis=0))
+    if (off > 0).any():
+        beside = [np.roll(off, by, 0) for by in range(-stride, stride + 1) if by]
+        off = np.minimum(off, np.max(beside, axis=0))
     # Promptness shows only in a quick change that is judged from its start to its end.
     quick = judged & (past.skew(np.full(len(known), 1)) > 2 * noise + health.allowance)
     quick &= (

@@ -11,13 +11,15 @@ from buswarden.diagnosis.health.learning import learn
 from buswarden.diagnosis.health.screen import Screen
 from buswarden.diagnosis.health.surprise import Violation, of_wear, violations
 from buswarden.network.accuracy import RowAccuracy
-from buswarden.network.arrays import Floats, Ints, column_quantiles, group_quantiles, indices, product
+from buswarden.network.arrays import Flags, Floats, Ints, column_quantiles, group_quantiles, indices, product
 from buswarden.network.relations import Relations
 
 # Bounds on the work of one scan; what is left over waits for the next.
 _MOST_EXAMINED, _MOST_LEARNT = 120, 512
 # Of more relations than this, those that the screen has not picked learn so many times less often.
 _FEW_RELATIONS, _IDLE_RATIO = 64, 16
+# With age they wait longer still, while that is short beside the time that a part takes to wear.
+_LONGEST_IDLE_SECONDS = priors.WEAR_SECONDS / 4
 
 
 class HealthMonitor:
@@ -41,7 +43,7 @@ class HealthMonitor:
             self._screened, picked = scan.number, [*self._screen.picks(scan), *picked]
         found = []
         if picked or self._standing:
-            self._due[picked] = np.minimum(self._due[picked], scan.number + self._block(scan))
+            self._due[picked] = np.minimum(self._due[picked], self._next_block(scan, priors.RECENT_SAMPLES))
             owners = [*filter(scan.relations.has, self._standing), *scan.relations.own[picked].tolist()]
             if owners := list(dict.fromkeys(owners))[:_MOST_EXAMINED]:
                 sums = Sums(scan.experience, scan.relations, indices(owners))
@@ -104,6 +106,14 @@ class HealthMonitor:
     def _block(self, scan: Scan) -> int:
         return scan.timebase.scans_for(priors.BLOCK_SAMPLES)
 
+    def _next_block(self, scan: Scan, samples: int = 0) -> int:
+        """Its first scan, so many samples or more from now. Learning together costs far less."""
+        block = self._block(scan)
+        return ((scan.number + scan.timebase.scans_for(samples)) // block + 1) * block
+
+    def _is_young(self, scan: Scan, slots: Ints) -> Flags:
+        return np.asarray(scan.experience.relations["samples"][slots] < priors.BLOCK_SAMPLES)
+
     def _learn(self, scan: Scan, places: Ints) -> None:
         experience, sums, block = scan.experience, self._sums, self._block(scan)
         age = scan.number - np.maximum(scan.config.since[sums.terms[places]].max(axis=1), 0)
@@ -114,7 +124,10 @@ class HealthMonitor:
             chosen = lengths == length
             learn(scan, Sums(experience, scan.relations, sums.owners[places[chosen]]), before[chosen])
         idle = (age > 2 * block) & (len(self._due) > _FEW_RELATIONS)
-        self._due[places] = scan.number + np.where(idle, _IDLE_RATIO * block, np.minimum(age // 2, block))
+        young = (age <= 2 * block) & self._is_young(scan, sums.slots[places])
+        longest = max(int(_LONGEST_IDLE_SECONDS / scan.timebase.period), _IDLE_RATIO * block)
+        later = self._next_block(scan) + idle * (age.clip(_IDLE_RATIO * block, longest) // block - 1) * block
+        self._due[places] = np.where(young, scan.number + age // 2, later)
 
     def _follow(self, scan: Scan) -> list[int]:
         """Take up the scan's relations. Returns the places of those that are new, and have a past unseen."""
@@ -124,7 +137,10 @@ class HealthMonitor:
                 self._renew(scan, np.arange(len(self._due)))
             return []
         sums, now = Sums(scan.experience, scan.relations, scan.relations.own), indices(())
-        due = np.full(len(sums.owners), scan.number + scan.timebase.scans_for(priors.BASELINE_SAMPLES))
+        soon = scan.number + scan.timebase.scans_for(priors.BASELINE_SAMPLES)
+        due = np.where(
+            self._is_young(scan, sums.slots), soon, self._next_block(scan, priors.BASELINE_SAMPLES)
+        )
         cusum = np.zeros(len(due))
         if self._relations is not None:
             _, now, before = np.intersect1d(sums.slots, self._sums.slots, return_indices=True)

@@ -9,12 +9,14 @@ from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.health.expectation import Expectation
 from buswarden.filters.consistency import averaging_penalty
 from buswarden.messages.events import Evidence
-from buswarden.network.arrays import Floats, Ints, entries, filled, median
+from buswarden.network.arrays import Flags, Floats, Ints, entries, filled, median
 from buswarden.network.relations import Relations
 from buswarden.network.rows import Rows
 
 _SIDES = np.array([1.0, -1.0])[:, None, None]
 _WINDOWS, _SCATTER_WINDOWS = np.array(priors.WINDOW_SAMPLES), np.array(priors.SCATTER_SAMPLES)
+_COUNTED_SIGMAS = 0.5
+_LEAST_TOTAL_SIGMAS = priors.SHIFT_SIGMAS * priors.WINDOW_SAMPLES[0] ** 0.5 / priors.WORST_RATIO
 SCATTER = 1 + len(_WINDOWS)
 """The place of the first statistic of scatter."""
 
@@ -59,11 +61,12 @@ def claim(rows: Rows, own: int) -> str:
     return rows[own].law.claim.format(rows[own].location)
 
 
-def excesses(health: Expectation, residual: Floats, allowed: Floats, *, in_sigmas: bool = True) -> Floats:
+def excesses(residual: Floats, allowed: Floats, sigma: Floats | float, counts: Flags) -> Floats:
     """By side of a band: the sigmas by which each sample is past it, or NaN. The samples are packed last."""
-    beyond = _SIDES * residual - allowed
-    excess = np.where(health.counts, beyond / health.sigma if in_sigmas else beyond, np.nan)
-    return excess[:, health.counts.argsort(axis=0, kind="stable"), np.arange(excess.shape[2])]
+    excess = np.where(counts, (_SIDES * residual - allowed) / sigma, np.nan)
+    if counts.all():
+        return excess
+    return excess[:, counts.argsort(axis=0, kind="stable"), np.arange(excess.shape[2])]
 
 
 def statistics(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Floats:
@@ -73,8 +76,9 @@ def statistics(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Float
     """
     first = max(ends[0] + 1 - max(priors.SCATTER_SAMPLES[-1], 2 * needed), 0)
     excess, scores = excess[:, first:], np.zeros((len(ends), len(colour), priors.STATISTICS))
-    # None of them counts until so many samples are outside the band, which in health is rare.
-    if len(at := ((excess > 0).sum(axis=(0, 1)) >= needed).nonzero()[0]):
+    # In health, too few samples lie outside the band, and by too little, for any score to matter.
+    often, far = (excess > _COUNTED_SIGMAS).sum(axis=(0, 1)), np.fmax(excess, 0.0).sum(axis=(0, 1))
+    if len(at := ((often >= needed) & (far >= _LEAST_TOTAL_SIGMAS)).nonzero()[0]):
         scores[:, at] = _scores(excess[..., at], colour[at], needed, ends - first)
     return scores
 
@@ -87,7 +91,7 @@ def _scores(excess: Floats, colour: Floats, needed: int, ends: Ints) -> Floats:
     counted = np.where(excess < 2 * outlier, excess.clip(-outlier, outlier), 0.0)
     penalties = averaging_penalty(colour, _WINDOWS[:, None])
     means = _totals(counted, ends, _WINDOWS) / (priors.SHIFT_SIGMAS * np.sqrt(_WINDOWS[:, None] * penalties))
-    means *= _totals(counted > 0.5, ends, _WINDOWS) >= np.maximum(_WINDOWS // 2, needed)[:, None]
+    means *= _totals(counted > _COUNTED_SIGMAS, ends, _WINDOWS) >= np.maximum(_WINDOWS // 2, needed)[:, None]
     means *= (excess[:, ends] > -1)[:, :, None]
 
     sizes, spans = (
@@ -115,8 +119,8 @@ def violations(health: Expectation) -> list[Violation]:
     past, count = health.excerpt, len(health.noise)
     scan, last = past.scan, np.array([len(past.scans) - 1])
     bands = (past.sums - health.centre, health.allowance), (past.sums, health.tolerance + health.strayed)
-    excess = np.concatenate([excesses(health, *band) for band in bands], axis=2)
-    scores = statistics(excess, np.tile(health.colour, 2), scan.timebase.scans_to_vet, last)[0]
+    excess = np.concatenate([excesses(*band, health.sigma, health.counts) for band in bands], axis=2)
+    scores = statistics(excess, np.concatenate([health.colour] * 2), scan.timebase.scans_to_vet, last)[0]
     scores = scores.reshape(2, count, -1) / health.caution
     scores[:, health.is_young, SCATTER:] = 0.0
     latest = filled(np.fmax(*excess[:, -2:])).reshape(-1, 2, count) / health.caution[:, 0]

@@ -1,5 +1,6 @@
 """Which units are heard, and whose data are from now."""
 
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -38,23 +39,25 @@ class Links:
         np.minimum.at(of_meters, self.unit_of[meters], [topology.channels[i].period or 0 for i in meters])
         quickest = np.where(np.isfinite(of_meters), of_meters, quickest)
         self._reports = np.isfinite(quickest) & [unit.traits.has_controller for unit in topology.units]
+        self._several = self._reports.sum() > 1
         slow = self._reports & (quickest > self._period)
         self._declared[slow] = [timebase.frames_in(seconds) for seconds in quickest[slow]]
         self._rhythm, self._frames_a_scan = Rhythm(int(self._reports.sum())), timebase.frames_a_scan
         self.stride, self._patience = np.nan_to_num(self._declared, nan=1.0), np.zeros(len(order))
         """By unit: the frames between its reports."""
         self._last_time = np.full(len(order), np.nan)
+        self._no_times = self._last_time.tobytes()
         self._silent_for = np.zeros(len(order))
         self._calm, self._clock_offset = False, 0.0
         self._outages: list[Outage] = []
 
     def is_blackout(self, samples: Floats) -> bool:
         """When nobody reports, the trouble is not with any one unit."""
-        return bool(has_gaps(samples[:1]) and self._reports.sum() > 1 and np.isnan(samples).all())
+        return bool(self._several and isnan(samples.item(0)) and np.isnan(samples).all())
 
     def stopped(self, time: float, unit_times: Floats | None) -> Flags | None:
         """The units whose time has stopped or is far from everyone else's, if any might be."""
-        if unit_times is None:
+        if unit_times is None or unit_times.tobytes() == self._no_times:
             return None
         offsets, repeated, stopped = unit_times - time, unit_times == self._last_time, None
         np.copyto(self._last_time, unit_times, where=unit_times == unit_times)

@@ -37,12 +37,17 @@ class Clipping:
     def clipped(self, earlier: Scan | None, sampled: Sampled, signs: Floats) -> Flags | None:
         """The sensors to do without. One stays in where the others put the truth inside its range."""
         readings, sizes = sampled.readings, np.abs(sampled.readings)
-        if earlier and (again := (sizes == self._largest) & self._fine).any():
+        if earlier and np.count_nonzero(again := (sizes == self._largest) & self._fine):
             self._find_ends(earlier, sampled, again & (sizes > self._least))
         self._last, self._largest = readings, np.fmax(self._largest, sizes)
         if self._any is None:
             self._any = bool(np.isfinite([self.low, self.high]).any() or self._one_way.any())
         if not self._any:
+            return None
+        # The last step to the end may be too small to be reported.
+        near = self._rounding if sampled.slack is None else self._rounding + sampled.slack
+        self.at_an_end = (readings >= self.high - near) | (readings <= self.low + near) | self._one_way
+        if not np.count_nonzero(self.at_an_end):
             return None
         # The first clear reading of a one-way sensor shows which way that is.
         self.low[self._one_way & (readings > self._least)] = self.high[
@@ -51,8 +56,6 @@ class Clipping:
         self._one_way &= ~(sizes > self._least)
         self.low[~self._declared & (readings < self.low - self._least * (self.low == 0))] = -np.inf
         self.high[~self._declared & (readings > self.high + self._least * (self.high == 0))] = np.inf
-        # The last step to the end may be too small to be reported.
-        near = self._rounding if sampled.slack is None else self._rounding + sampled.slack
         side = 1 * ((readings >= self.high - near) | self._one_way) - 1 * (readings <= self.low + near)
         self.at_an_end = side != 0
         if earlier and len(at_end := np.flatnonzero(side)):

@@ -38,7 +38,9 @@ class _Outstanding:
 class Prober:
     def __init__(self, engine: Engine, *, may_command: bool) -> None:
         self._engine, self._faults, self.may_command = engine, engine.open_faults, may_command
-        self._interval = _SECONDS_BETWEEN_PLANS if may_command else _SECONDS_BETWEEN_ADVICE
+        self._interval = (
+            _SECONDS_BETWEEN_PLANS if may_command else engine.timebase.stretched(_SECONDS_BETWEEN_ADVICE)
+        )
         self._load_nodes = [load.node for load in engine.network.circuit.consumers]
         self._planning: tuple[str, Planning] | None = None
         self._planned_at: dict[str, float] = {}
