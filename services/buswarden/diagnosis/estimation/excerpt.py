@@ -30,9 +30,7 @@ class Excerpt:
         self.is_sensor = terms < scan.rows.sensor_count
         self.lateness, self.waited = self._lateness()
         reach = priors.TAIL_RATIO * (int(self.lateness.max(initial=0)) + 1)
-        # The history keeps the depth that its slowest sensor ever needed.
-        whole = scan.timebase.scans_for(priors.HISTORY_SAMPLES)
-        slots = history.slots(latest + reach + scan.timebase.stride if latest else whole)
+        slots = history.slots(latest and latest + reach + scan.timebase.stride)
         self.slots, self.times, self.scans = slots, history.times[slots], history.scans[slots]
         self.values, slack, level = history.tables(slots, terms)
         self.level = filled(level)

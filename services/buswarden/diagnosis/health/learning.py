@@ -15,7 +15,9 @@ from buswarden.network.circuit import LIVE
 
 def learn(scan: Scan, sums: Sums, before: Ints | int, watched: int = -1) -> None:
     """From the scans before this number that each sum has not learnt from yet."""
-    health = Expectation(past := Excerpt(scan, sums, watched=watched), wary=False)
+    # The history stays as deep as its slowest sensor ever needed, and most of that is learnt already.
+    latest = scan.timebase.scans_for(priors.HISTORY_SAMPLES)
+    health = Expectation(past := Excerpt(scan, sums, latest=latest, watched=watched), wary=False)
     record, numbers = health.record, past.scans[:, None]
     block = health.counts & (numbers > record["scan"]) & (numbers < before)
     _follow_lateness(health)

@@ -112,7 +112,7 @@ class HealthMonitor:
         return ((scan.number + scan.timebase.scans_for(samples)) // block + 1) * block
 
     def _is_young(self, scan: Scan, slots: Ints) -> Flags:
-        return np.asarray(scan.experience.relations["samples"][slots] < priors.BLOCK_SAMPLES)
+        return np.asarray(scan.experience.relations["samples"][slots] < priors.HISTORY_SAMPLES)
 
     def _learn(self, scan: Scan, places: Ints) -> None:
         experience, sums, block = scan.experience, self._sums, self._block(scan)
@@ -124,10 +124,10 @@ class HealthMonitor:
             chosen = lengths == length
             learn(scan, Sums(experience, scan.relations, sums.owners[places[chosen]]), before[chosen])
         idle = (age > 2 * block) & (len(self._due) > _FEW_RELATIONS)
-        young = (age <= 2 * block) & self._is_young(scan, sums.slots[places])
+        young = ~idle & self._is_young(scan, sums.slots[places])
         longest = max(int(_LONGEST_IDLE_SECONDS / scan.timebase.period), _IDLE_RATIO * block)
         later = self._next_block(scan) + idle * (age.clip(_IDLE_RATIO * block, longest) // block - 1) * block
-        self._due[places] = np.where(young, scan.number + age // 2, later)
+        self._due[places] = np.where(young, scan.number + np.minimum(age // 2, block), later)
 
     def _follow(self, scan: Scan) -> list[int]:
         """Take up the scan's relations. Returns the places of those that are new, and have a past unseen."""
