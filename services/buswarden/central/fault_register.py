@@ -32,7 +32,7 @@ class UnknownFaultError(LookupError):
 
 
 class RefusedError(Exception):
-    """The action makes no sense for the fault as it stands."""
+    """Says why what an operator asks for cannot be done as things stand."""
 
 
 class FaultRegister:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
+from buswarden.central.fault_register import RefusedError
 from buswarden.central.supervision import Supervision
 from buswarden.commissioning.calibration.calibrator import Calibrator
 from buswarden.commissioning.calibration.health import MISMATCH, describe, spoils, vetted_faults
@@ -19,10 +20,6 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "recalibration.json"
 _FEWEST_FRAMES = 60
-
-
-class Refusal(Exception):
-    """Why it cannot be done now."""
 
 
 def saved_recalibration(topology: Topology, folder: Path | None) -> tuple[Topology, Calibration | None]:
@@ -60,7 +57,7 @@ class Recalibration:
 
     async def run(self) -> Calibration:
         if self._busy.locked():
-            raise Refusal("a recalibration is under way")
+            raise RefusedError("a recalibration is under way")
         async with self._busy:
             loop = asyncio.get_running_loop()
             frames, taken_at = await loop.run_in_executor(self._worker, self._healthy_frames)
@@ -79,13 +76,13 @@ class Recalibration:
         recorded = supervision.fault_recorder.recent()
         recorded = recorded[max(len(recorded) - (supervision.frames - supervision.faulty_until), 0) :]
         if len(recorded) < _FEWEST_FRAMES:
-            raise Refusal(f"too few fault-free frames: {len(recorded)}, of at least {_FEWEST_FRAMES}")
+            raise RefusedError(f"too few fault-free frames: {len(recorded)}, of at least {_FEWEST_FRAMES}")
         return [(frame.time, frame.samples, frame.unit_times) for frame in recorded], supervision.frames
 
     def _refuse_if_faulty(self) -> None:
         # A wrong topology is what a calibration is there to mend.
         if active := [it for it in self._supervision.register.having("active") if it["kind"] != MISMATCH]:
-            raise Refusal(f"a fault is active: {active[0]['kind']} at {active[0]['location']}")
+            raise RefusedError(f"a fault is active: {active[0]['kind']} at {active[0]['location']}")
 
     def _calibrate(self, frames: Sequence[Frame]) -> Calibration:
         calibrator = Calibrator(self._topology)
@@ -93,21 +90,21 @@ class Recalibration:
             calibrator.observe(frames)
             calibration = calibrator.result()
         except InputError as error:
-            raise Refusal(str(error)) from None
+            raise RefusedError(str(error)) from None
         for fault in vetted_faults(apply(self._topology, calibration).topology, frames):
             if spoils(fault, self._topology):
-                raise Refusal(f"once calibrated, the telemetry shows {describe(fault)}")
+                raise RefusedError(f"once calibrated, the telemetry shows {describe(fault)}")
         return calibration
 
     def _adopt(self, calibration: Calibration, taken_at: int) -> None:
         self._refuse_if_faulty()
         if self._supervision.faulty_until > taken_at:
-            raise Refusal("a fault came and went meanwhile")
+            raise RefusedError("a fault came and went meanwhile")
         if self._path:
             try:
                 write_calibration(calibration, self._path)
             except InputError as error:
-                raise Refusal(str(error)) from None
+                raise RefusedError(str(error)) from None
         self._supervision.diagnostician.retune(apply(self._topology, calibration).topology)
         self.current = calibration
 
@@ -117,6 +114,6 @@ class Recalibration:
                 self._path.unlink(missing_ok=True)
                 sync_folder(self._path.parent)
         except OSError as error:
-            raise Refusal(f"cannot remove {self._path}: {error.strerror}") from None
+            raise RefusedError(f"cannot remove {self._path}: {error.strerror}") from None
         self._supervision.diagnostician.retune(self._topology)
         self.current = None

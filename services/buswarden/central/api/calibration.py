@@ -4,7 +4,6 @@ from fastapi import APIRouter, HTTPException, Response
 
 from buswarden.central.api.common import API, CurrentSite, Json
 from buswarden.central.api.problems import problems
-from buswarden.central.recalibration import Refusal
 from buswarden.topology.calibration import Calibration
 
 router = APIRouter(prefix=f"{API}/calibration", tags=["calibration"])
@@ -21,17 +20,11 @@ def calibration(site: CurrentSite) -> Json:
 @router.post("", response_model=Calibration, responses=problems(409))
 async def recalibrate(site: CurrentSite) -> Json:
     """Calibrate from the latest fault-free telemetry, and go on with the result."""
-    try:
-        return Json((await site.recalibration.run()).text().encode())
-    except Refusal as refusal:
-        raise HTTPException(409, str(refusal)) from None
+    return Json((await site.recalibration.run()).text().encode())
 
 
 @router.delete("", status_code=204, responses=problems(409))
 async def forget_calibration(site: CurrentSite) -> Response:
     """Go back to the figures that central was started with."""
-    try:
-        await site.recalibration.forget()
-    except Refusal as refusal:
-        raise HTTPException(409, str(refusal)) from None
+    await site.recalibration.forget()
     return Response(status_code=204)

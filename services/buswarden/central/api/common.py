@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Request
 from fastapi.responses import JSONResponse, StreamingResponse
 
+from buswarden.central.fault_register import UnknownFaultError
 from buswarden.central.site import Site
 from buswarden.messages.operators import SiteFault
 from buswarden.transport.link import encode
@@ -43,9 +44,7 @@ def download(lines: Iterator[str], name: str) -> Csv:
 
 def find_fault(site: Site, fault_id: str) -> SiteFault:
     """It may read the history, so call it from a plain `def` route."""
-    fault = next((each for each in site.faults if each["id"] == fault_id), None) or site.journal.fault(
-        fault_id
-    )
-    if fault is None:
-        raise HTTPException(404, "no fault has this id")
+    active = next((each for each in site.faults if each["id"] == fault_id), None)
+    if (fault := active or site.journal.fault(fault_id)) is None:
+        raise UnknownFaultError(fault_id)
     return fault

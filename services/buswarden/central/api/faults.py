@@ -8,13 +8,11 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from buswarden.central.api.common import API, CurrentSite, Json, find_fault
-from buswarden.central.api.problems import problems
-from buswarden.central.fault_register import RefusedError, UnknownFaultError
-from buswarden.central.history.database import NotStoredError
+from buswarden.central.api.problems import ANSWERS, answer_to, problems
 from buswarden.central.history.journal import HistoryFilter
 from buswarden.central.history.past_faults import cleared_unseen
 from buswarden.central.site import Site
-from buswarden.messages.operators import FaultList, OperatorAction, Remark, ShelveRemark, SiteFault
+from buswarden.messages.operators import FaultList, Remark, ShelveRemark, SiteFault
 
 router = APIRouter(prefix=f"{API}/faults", tags=["faults"])
 
@@ -46,40 +44,41 @@ async def acknowledge_all(site: CurrentSite, remark: RemarkOnAll) -> Json:
     ids = await asyncio.to_thread(_unacknowledged, site, remark.seq)
     for done, fault_id in enumerate(ids):
         try:
-            await _act(site, "acknowledged", fault_id, remark)
-        except HTTPException as error:
-            detail = f"{done} of {len(ids)} were acknowledged; for {fault_id}, {error.detail}"
-            raise HTTPException(error.status_code, detail) from None
+            await site.act("acknowledged", fault_id, remark)
+        except tuple(ANSWERS) as error:
+            status, why = answer_to(error)
+            detail = f"{done} of {len(ids)} were acknowledged; for {fault_id}, {why}"
+            raise HTTPException(status, detail) from None
     return Json(AcknowledgedFaults(ids=ids))
 
 
 @router.post("/{id}/acknowledge", response_model=SiteFault, responses=problems(404, 503))
 async def acknowledge(site: CurrentSite, id: str, remark: Remark) -> Json:
     """Say that somebody has seen it. It stays listed, under the first acknowledgement."""
-    return await _act(site, "acknowledged", id, remark)
+    return Json(await site.act("acknowledged", id, remark))
 
 
 @router.post("/{id}/shelve", response_model=SiteFault, responses=problems(404, 409, 503))
 async def shelve(site: CurrentSite, id: str, remark: ShelveRemark) -> Json:
     """Ask consoles to set it aside for a time. It stays listed."""
-    return await _act(site, "shelved", id, remark)
+    return Json(await site.act("shelved", id, remark))
 
 
 @router.post("/{id}/unshelve", response_model=SiteFault, responses=problems(404, 409, 503))
 async def unshelve(site: CurrentSite, id: str, remark: Remark) -> Json:
-    return await _act(site, "unshelved", id, remark)
+    return Json(await site.act("unshelved", id, remark))
 
 
 @router.post("/{id}/repaired", response_model=SiteFault, responses=problems(404, 409, 503))
 async def mark_repaired(site: CurrentSite, id: str, remark: Remark) -> Json:
     """Central checks the claim: the fault clears, or `repair_refuted` follows."""
-    return await _act(site, "marked_repaired", id, remark)
+    return Json(await site.act("marked_repaired", id, remark))
 
 
 @router.post("/{id}/accept", response_model=SiteFault, responses=problems(404, 409, 503))
 async def accept(site: CurrentSite, id: str, remark: Remark) -> Json:
     """Say that this is normal here. It clears, and only a worse one is raised again."""
-    return await _act(site, "accepted", id, remark)
+    return Json(await site.act("accepted", id, remark))
 
 
 def _unacknowledged(site: Site, seq: int | None) -> list[str]:
@@ -87,16 +86,3 @@ def _unacknowledged(site: Site, seq: int | None) -> list[str]:
     news = [] if seq is None else [HistoryFilter(after=seq, event=name) for name in ("vetted", "revised")]
     spared = {event["fault"]["id"] for each in news for event in site.journal.events(each, 2**53)}
     return [fault["id"] for fault in faults if not fault["acknowledged"] and fault["id"] not in spared]
-
-
-async def _act(site: Site, action: OperatorAction, fault_id: str, remark: Remark) -> Json:
-    try:
-        return Json(await site.act(action, fault_id, remark))
-    except UnknownFaultError:
-        raise HTTPException(404, "no fault has this id") from None
-    except RefusedError as error:
-        raise HTTPException(409, str(error)) from None
-    except NotStoredError as error:
-        raise HTTPException(
-            503, f"nothing was done, because the history cannot be written: {error}"
-        ) from None

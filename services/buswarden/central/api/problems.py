@@ -10,11 +10,23 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
+from buswarden.central.fault_register import RefusedError, UnknownFaultError
+from buswarden.central.history.database import NotStoredError
+from buswarden.central.trends.reading import NotKeptError
+from buswarden.central.trends.store import ArchiveError
 from buswarden.messages.rest import Problem
 from buswarden.suggestions import quote
 from buswarden.transport.link import encode
 
 MEDIA_TYPE = "application/problem+json"
+# What any route may let through, each with its status and detail. {} is the error's own text.
+ANSWERS: dict[type[Exception], tuple[int, str]] = {
+    UnknownFaultError: (404, "no fault has this id"),
+    NotKeptError: (404, "{}"),
+    RefusedError: (409, "{}"),
+    NotStoredError: (503, "nothing was done, because the history cannot be written: {}"),
+    ArchiveError: (503, "the trend archive cannot be read: {}"),
+}
 _CAUSES = {
     **dict.fromkeys(("float_parsing", "float_type", "finite_number"), "must be a number"),
     **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "must be a whole number"),
@@ -36,6 +48,11 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """For a route's `responses`."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def answer_to(error: Exception) -> tuple[int, str]:
+    status, detail = next(answer for kind, answer in ANSWERS.items() if isinstance(error, kind))
+    return status, detail.format(error)
 
 
 def _allowed(app: FastAPI, request: Request) -> list[str]:
@@ -62,6 +79,12 @@ def _in_words(mistake: Mapping[str, Any]) -> str:
 
 
 def answer_with_problems(app: FastAPI) -> None:
+    async def answered(_: Request, error: Exception) -> Response:
+        return problem(*answer_to(error))
+
+    for kind in ANSWERS:
+        app.add_exception_handler(kind, answered)
+
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
         if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:

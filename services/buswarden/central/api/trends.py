@@ -1,7 +1,5 @@
 """Any channels over any span."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query
@@ -9,9 +7,6 @@ from fastapi import APIRouter, Depends, HTTPException, Query
 from buswarden.central.api.common import API, Csv, CurrentSite, Json, download
 from buswarden.central.api.problems import problems
 from buswarden.central.history.exports import trends_csv
-from buswarden.central.site import Site
-from buswarden.central.trends.reading import NotKeptError, TrendReader
-from buswarden.central.trends.store import ArchiveError
 from buswarden.messages.rest import Trends
 
 router = APIRouter(prefix=API, tags=["trends"], responses=problems(404, 503))
@@ -19,18 +14,6 @@ router = APIRouter(prefix=API, tags=["trends"], responses=problems(404, 503))
 TrendTime = Annotated[
     float | None, Query(ge=-1e12, le=1e12, allow_inf_nan=False, description="On the data's clock.")
 ]
-
-
-@contextmanager
-def reading_trends(site: Site) -> Iterator[TrendReader]:
-    """It reads the disk, so use it from a plain `def` route."""
-    try:
-        with site.trends.reading() as reader:
-            yield reader
-    except NotKeptError as error:
-        raise HTTPException(404, str(error)) from None
-    except ArchiveError as error:
-        raise HTTPException(503, f"the trend archive cannot be read: {error}") from None
 
 
 def _wanted(
@@ -43,7 +26,7 @@ def _wanted(
 ) -> Trends:
     if since is not None and until is not None and since > until:
         raise HTTPException(422, '"since" must not be after "until"')
-    with reading_trends(site) as reader:
+    with site.trends.reading() as reader:
         return reader.trends(list(dict.fromkeys(channel or ())), since, until, points, restarts_ago)
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from fastapi import HTTPException
 
-from buswarden.central.api.trends import reading_trends
 from buswarden.central.console.live_diagram import LiveDiagram
 from buswarden.central.history.journal import EventJournal, HistoryFilter
 from buswarden.central.site import Site
@@ -17,7 +16,7 @@ _PAGE = 200
 
 
 def picture_at(site: Site, live: LiveDiagram, time: float) -> dict[str, object]:
-    with reading_trends(site) as reader:
+    with site.trends.reading() as reader:
         moment, step = reader.moment(time)
     state, faults = moment.state, _faults_at(site.journal, moment, time)
     ports = {f"{unit.id}.{port}" for unit in site.topology.units for port in unit.ports}

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from fastapi import APIRouter, Depends, HTTPException, Request
 
 from buswarden.central.api.common import CurrentSite, Json, find_fault
-from buswarden.central.api.trends import TrendTime, reading_trends
+from buswarden.central.api.trends import TrendTime
 from buswarden.central.console.live_diagram import LiveDiagram
 from buswarden.central.console.monitor_cards import card_of
 from buswarden.central.console.past_picture import picture_at
@@ -104,7 +104,7 @@ def wear_cards(site: CurrentSite) -> Json:
     """Where there are many, only the worst are plotted here. Trends has the rest."""
     wear, trended = site.views.wear, trended_channels(site.topology)
     plotted = [entry["estimate"] for entry in wear[:_PLOTTED_WEAR] if entry["estimate"] + SIGMA in trended]
-    with reading_trends(site) as reader:
+    with site.trends.reading() as reader:
         found = reader.trends([*plotted, *(name + SIGMA for name in plotted)], None, None, _WEAR_POINTS)
     curves, cards = {each["name"]: each["estimated"] for each in found["channels"]}, []
     for entry in wear:

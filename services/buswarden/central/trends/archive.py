@@ -123,7 +123,7 @@ class TrendArchive:
 
     @contextmanager
     def reading(self) -> Iterator[TrendReader]:
-        """Everything up to the latest frame, or `ArchiveError`."""
+        """Everything up to the latest frame, or `ArchiveError`. Keep it off the event loop."""
         with self._lock:
             self._take_waiting()
             if self.trouble:  # The file may not even open, and the latest frames are still worth having.
