@@ -1,31 +1,17 @@
-"""Metrics of the power system itself: its faults and its channels."""
+"""The channels' values, as metrics."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
 from prometheus_client import Metric
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.core import GaugeMetricFamily
 
 from buswarden.central.site import Site
 from buswarden.central.trends.channels import trended_channels
 
-_PLACE = ["kind", "location", "unit"]
 _RECENT_FRAMES = 10
-
-
-def fault_metrics(site: Site) -> Iterator[Metric]:
-    active = GaugeMetricFamily("buswarden_fault", "Vetted faults now active", labels=[*_PLACE, "severity"])
-    places = Counter((each["kind"], each["location"], each["unit"], each["severity"]) for each in site.faults)
-    for labels, count in places.items():
-        active.add_metric(labels, count)
-    yield active
-    vetted = CounterMetricFamily("buswarden_vetted_faults", "Faults vetted, returns included", labels=_PLACE)
-    for place, count in site.vetted.items():
-        vetted.add_metric(place, count)
-    yield vetted
 
 
 def channel_metrics(site: Site, patterns: Sequence[str]) -> Iterator[Metric]:
