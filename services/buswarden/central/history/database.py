@@ -21,7 +21,6 @@ from buswarden.errors import InputError
 log = logging.getLogger(__name__)
 
 FILE_NAME = "history.sqlite3"
-_DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _NO_LOG_INDEX = (sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE)
 # Bytes to which the log shrinks again, once a long reader has let go of it.
 _LOG_SIZE = 4 << 20
@@ -195,11 +194,11 @@ class Database:
         if not self._value("SELECT count(*) FROM disk.sqlite_master"):
             self._sql.executescript(schema.creation("disk"))
         if self._value("PRAGMA disk.application_id") != schema.APPLICATION_ID:
-            raise _damage("it is not a history")
+            raise damage("it is not a history")
         if (version := self._value("PRAGMA disk.user_version")) > schema.VERSION:
             raise InputError(f"{path}: history version {version} needs a newer buswarden")
         if not self._checked and (finding := self._value("PRAGMA disk.quick_check(1)")) != "ok":
-            raise _damage(finding)
+            raise damage(finding)
         self._readable = self._checked = True
 
     def _detach(self) -> None:
@@ -212,7 +211,7 @@ class Database:
         return self._sql.execute(sql).fetchall()[0][0]
 
     def _replace_damaged(self, error: Exception) -> bool:
-        if not self.path or getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DAMAGED:
+        if not self.path or not is_damage(error):
             return False
         kept = self.path.with_name(f"history-damaged-{time.time_ns() // 1000}.sqlite3")
         # Moved before it is closed, so that SQLite does not fold the log into it. Windows insists otherwise.
@@ -251,7 +250,12 @@ def _placed(sql: str, source: str) -> str:
     return sql.format_map({table: source.format(table, schema.key_of(table)) for table in schema.TABLES})
 
 
-def _damage(finding: str) -> sqlite3.Error:
+def is_damage(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def damage(finding: str) -> sqlite3.Error:
+    """For damage that SQLite does not notice, so that it is handled as that which it does."""
     error = sqlite3.DatabaseError(finding)
     error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
     return error

@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from buswarden.central.history.database import damage, is_damage
 from buswarden.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -16,7 +17,6 @@ log = logging.getLogger(__name__)
 FILE_NAME = "trends.sqlite3"
 VERSION = 1
 _APPLICATION_ID = 0x42575452
-_DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _PAGE = 4096
 _CREATION = f"""
     PRAGMA page_size = {_PAGE}; PRAGMA auto_vacuum = INCREMENTAL; BEGIN;
@@ -29,10 +29,6 @@ _CREATION = f"""
 
 class ArchiveError(Exception):
     """The file could not be read or written."""
-
-
-class _DamageError(Exception):
-    pass
 
 
 class ClockRun(NamedTuple):
@@ -77,9 +73,9 @@ class TrendStore:
         try:
             with nullcontext(self._sql) if self.deferred else self._sql:
                 yield
-        except (sqlite3.Error, _DamageError) as error:
+        except sqlite3.Error as error:
             self.close()
-            if isinstance(error, _DamageError) or getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGED:
+            if is_damage(error):
                 self._set_aside(error)
             raise ArchiveError(str(error)) from None
 
@@ -128,7 +124,7 @@ class TrendStore:
         if not sql.execute("SELECT 1 FROM sqlite_master").fetchall():
             sql.executescript(_CREATION)
         if self._pragma("application_id") != _APPLICATION_ID:
-            raise _DamageError("it is not a trend archive")
+            raise damage("it is not a trend archive")
         if (version := self._pragma("user_version")) > VERSION:
             self.close()
             raise InputError(f"{self._path}: trend archive version {version} needs a newer buswarden")
@@ -155,5 +151,5 @@ def _sealed(content: bytes) -> bytes:
 
 def _unsealed(blob: bytes) -> bytes:
     if zlib.crc32(content := blob[:-4]).to_bytes(4) != blob[-4:]:
-        raise _DamageError("a checksum is wrong")
+        raise damage("a checksum is wrong")
     return content
