@@ -1,6 +1,7 @@
 """The system as it was at some moment: values from the trend archive, and faults from the history."""
 
 from dataclasses import replace
+from itertools import chain
 
 from fastapi import HTTPException
 
@@ -19,8 +20,7 @@ def picture_at(site: Site, live: LiveDiagram, time: float) -> dict[str, object]:
     with site.trends.reading() as reader:
         moment, step = reader.moment(time)
     state, faults = moment.state, _faults_at(site.journal, moment, time)
-    ports = {f"{unit.id}.{port}" for unit in site.topology.units for port in unit.ports}
-    if state["ports"].keys() != ports:
+    if state["ports"].keys() != live.diagram.parts.ports.keys():
         raise HTTPException(404, "the topology had other parts at that time, so the diagram cannot show it")
     # One state cannot tell an overload from an inrush, so whatever it shows is taken to have lasted.
     assessor = Assessor(site.topology)
@@ -34,14 +34,9 @@ def _faults_at(journal: EventJournal, moment: Moment, time: float) -> list[SiteF
     earlier = HistoryFilter(before=moment.seq + 1)
     latest = [journal.events(replace(earlier, fault=id), 1, newest_first=True) for id in moment.faults]
     faults = {event["fault"]["id"]: event["fault"] for found in latest for event in found}
-    seq, reached = moment.seq, moment.time
-    while events := journal.events(HistoryFilter(after=seq), _PAGE):
-        for event in events:
-            if not reached <= event["time"] <= time:
-                return _active(faults)
-            faults[event["fault"]["id"]], seq, reached = event["fault"], event["seq"], event["time"]
-    return _active(faults)
-
-
-def _active(faults: dict[str, SiteFault]) -> list[SiteFault]:
+    reached = moment.time
+    for event in chain.from_iterable(journal.event_pages(HistoryFilter(after=moment.seq), _PAGE)):
+        if not reached <= event["time"] <= time:
+            break
+        faults[event["fault"]["id"]], reached = event["fault"], event["time"]
     return [fault for fault in faults.values() if fault["status"] == "active"]

@@ -33,9 +33,8 @@ _FIGURES = ("measured", "low", "high", "estimated")
 def events_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]:
     columns = ["seq", "time", "at", "event", *_FAULT_COLUMNS, "alternatives", "by", "comment"]
     yield _csv([[*columns, "time_utc", *_FAULT_DATES, "repair", *_LATER_COLUMNS]])
-    while events := journal.events(selection, _PAGE):
+    for events in journal.event_pages(selection, _PAGE):
         yield _csv(map(_event_row, events))
-        selection = replace(selection, after=events[-1]["seq"])
 
 
 def faults_csv(journal: EventJournal, selection: HistoryFilter) -> Iterator[str]:

@@ -2,16 +2,15 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
-
-from pydantic_core import to_json
 
 from buswarden.central.history.database import Database, TableRows
 from buswarden.central.history.rows import read_body
 from buswarden.messages.operators import SiteEvent, SiteFault
+from buswarden.transport.link import encode
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +116,7 @@ class EventJournal:
             first, detected, ended = known[1:4] if known else (seq, fault["detected_at"], None)
             is_open = fault["status"] in ("suspected", "active")
             ended = None if is_open else time if ended is None else ended
-            row = seq, time, event["at"], event["event"], fault["id"], *_labels(fault), _text(event)
+            row = seq, time, event["at"], event["event"], fault["id"], *_labels(fault), encode(event).decode()
             event_rows.append(row)
             fault_rows[fault["id"]] = _fault_row(fault, first, min(detected, fault["detected_at"]), ended)
         return {"events": event_rows, "faults": list(fault_rows.values()), "state": list(state.items())}
@@ -138,6 +137,11 @@ class EventJournal:
     def events(self, selection: HistoryFilter, limit: int, *, newest_first: bool = False) -> list[SiteEvent]:
         order = "seq DESC" if newest_first else "seq"
         return [event for _, event in self._select("events", *_where(_EVENT_TESTS, selection), order, limit)]
+
+    def event_pages(self, selection: HistoryFilter, size: int) -> Iterator[list[SiteEvent]]:
+        while events := self.events(selection, size):
+            yield events
+            selection = replace(selection, after=events[-1]["seq"])
 
     def events_of(self, fault_ids: Sequence[str], names: Sequence[str]) -> list[SiteEvent]:
         where = "fault_id IN (SELECT value FROM json_each(:ids))"
@@ -212,12 +216,8 @@ def _where(tests: Mapping[str, str], selection: HistoryFilter) -> tuple[str, dic
 def _fault_row(
     fault: SiteFault, first_seq: int, detected_at: float, ended_at: float | None
 ) -> tuple[Any, ...]:
-    return fault["id"], first_seq, detected_at, ended_at, *_labels(fault), _text(fault)
+    return fault["id"], first_seq, detected_at, ended_at, *_labels(fault), encode(fault).decode()
 
 
 def _labels(fault: SiteFault) -> tuple[str, str, str]:
     return fault["unit"], fault["kind"], fault["status"]
-
-
-def _text(document: object) -> str:
-    return to_json(document, inf_nan_mode="null").decode()
