@@ -37,9 +37,9 @@ def unit_ages(site: Site) -> dict[str, float | None]:
 
 def drops(site: Site) -> dict[str, Dropped]:
     """The two tallies share no reason."""
-    tallies = site.refused, site.supervision.intake.drops
+    refused, taken_in = site.refused, site.supervision.intake.drops
     return {
-        reason: tallies[not site.refused.counts[reason]].describe(reason) for reason in site.refused.counts
+        reason: (refused if count else taken_in).describe(reason) for reason, count in refused.counts.items()
     }
 
 

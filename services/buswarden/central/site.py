@@ -71,7 +71,6 @@ class Site:
         self._predecessor, self._refind_by = link.predecessor, 0
         self._worker = worker
         self._unit_of = {f"{unit.id}.{port}": unit.id for unit in topology.units for port in unit.ports}
-        self._had_outage = False
         link.on_loss = self.neighbours.lose_touch
 
         topics = link.topics
@@ -87,15 +86,15 @@ class Site:
             link.deliver(topics.events, event)
 
     async def run(self, on_frame: Callable[[float], None] | None) -> None:
-        supervision, shed, connections = self.supervision, 0, 0
+        supervision, shed, connections, had_outage = self.supervision, 0, 0, False
         while True:
             batch = await self.inbox.take(_BATCH, _IDLE)
             backlog, now = len(self.inbox), time.monotonic()
-            self._watch_link()
+            had_outage |= self.link.trouble is not None or self.link.connections > 1
             self._watch_predecessor()
             if self.link.standing_by:
                 continue
-            interrupted = self.link.connections > connections and self._had_outage
+            interrupted = self.link.connections > connections and had_outage
             if self.inbox.shed > shed:
                 self.refused.add_past("shed", "the oldest telemetry", count=self.inbox.shed - shed)
                 self.shed_at, interrupted = now, True
@@ -124,7 +123,7 @@ class Site:
         deadline = time.monotonic() + _TO_SEE_UNDOING
         while supervision.diagnostician.is_probing and time.monotonic() < deadline:
             await self._work(supervision.turn, await self.inbox.take(_BATCH, _IDLE), time.monotonic())
-        await self._work(self.supervision.chores, True)
+        await self._work(supervision.chores, True)
 
     async def act(self, action: OperatorAction, fault_id: str, remark: Remark) -> SiteFault:
         if self.link.standing_by:
@@ -168,9 +167,6 @@ class Site:
             self.revision += 1
             if link.on_duty():
                 link.publish(topics.estimates, outgoing.views.estimates_json)
-
-    def _watch_link(self) -> None:
-        self._had_outage |= self.link.trouble is not None or self.link.connections > 1
 
     def _watch_predecessor(self) -> None:
         word, frames = self.link.predecessor, self.supervision.frames

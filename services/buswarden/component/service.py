@@ -96,9 +96,8 @@ class _ComponentService:
             self._take_block(message.leaf, Block.model_validate_json(message.payload))
         except (ValidationError, InputError) as error:
             self._refused += 1
-            if (
-                self._refused & (self._refused - 1) == 0
-            ):  # The 1st, 2nd, 4th…, so that a flood stays readable.
+            # The 1st, 2nd, 4th…, so that a flood stays readable.
+            if self._refused.bit_count() == 1:
                 cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
                 log.warning("refused", extra={"topic": message.topic, "cause": cause, "count": self._refused})
         return False

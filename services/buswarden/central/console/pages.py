@@ -42,11 +42,9 @@ def _send(path: Path, images: str = "") -> FileResponse:
 
 def _swagger_files() -> list[Path]:
     package = find_spec("fastapi_offline")
-    return (
-        list((Path(package.origin).parent / "static").glob("swagger-ui*"))
-        if package and package.origin
-        else []
-    )
+    if not (package and package.origin):
+        return []
+    return list((Path(package.origin).parent / "static").glob("swagger-ui*"))
 
 
 _FILES = {

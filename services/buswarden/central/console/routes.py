@@ -139,12 +139,11 @@ def _around_onset(site: Site, fault: SiteFault) -> list[DiagnosedFrame]:
         for frame in source:
             if len(frames) == _PLOTTED_FRAMES // 2:
                 return frames
-            follows = (
-                frame.number == frames[-1].number + 1 and frame.time > frames[-1].time if frames else None
-            )
-            if follows or (
-                not frames and start <= frame.time <= (fault["vetted_at"] or fault["detected_at"])
-            ):
+            if frames:
+                wanted = frame.number == frames[-1].number + 1 and frame.time > frames[-1].time
+            else:
+                wanted = start <= frame.time <= (fault["vetted_at"] or fault["detected_at"])
+            if wanted:
                 frames.append(frame)
     return frames or list(site.fault_recorder.around(fault["id"]))
 

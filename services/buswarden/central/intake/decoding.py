@@ -133,12 +133,8 @@ class Decoder:
     def _find(self, path: str, message: object) -> object:
         try:
             return self._paths[path](message)
-        except (
-            ValueError,
-            TypeError,
-            ArithmeticError,
-            RecursionError,
-        ):  # One of its functions met something else.
+        except (ValueError, TypeError, ArithmeticError, RecursionError):
+            # One of its functions met something else.
             return None
 
     def _sample(self, cell: object, index: int, sender: str) -> float:
