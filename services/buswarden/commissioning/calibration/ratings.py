@@ -19,7 +19,6 @@ from buswarden.network.network import Network
 from buswarden.topology.calibration import Measured
 from buswarden.topology.parts import Unit
 
-AVERAGED_FRAMES = 3
 _FEWEST_MEANS, _END_SHARE, _OFTEN_SHARE = 8, 0.25, 0.1
 _OUTLYING_SHARE, _MARGIN = 0.005, 0.2
 _WORKING_SIGMAS, _USUAL_EFFICIENCY_TOLERANCE = 10.0, 0.05
@@ -45,13 +44,14 @@ def measured(values: Floats) -> Measured:
 
 class Ratings:
     def __init__(self, calibrated: Network, stretches: list[Stretch], errors: Errors) -> None:
-        self._circuit, sensors = calibrated.circuit, calibrated.rows.sensor_count
+        self._circuit, self._stamps = calibrated.circuit, calibrated.stamps
+        sensors = calibrated.rows.sensor_count
         offsets, gains = errors.value[:, :sensors]
         # All the ammeters of a section may be wrong alike, which no calibration shows.
         self._gain = float(calibrated.declared.gain[:sensors].max(initial=0.0))
         states, sigmas = ([np.zeros((self._circuit.variable_count, 0))] for _ in range(2))
         for stretch in stretches:
-            if len(means := stretch.steady_means(AVERAGED_FRAMES)):
+            if len(means := stretch.steady_means()):
                 relations = calibrated.relations(stretch.laws.active)
                 state = product(relations.solution[:, :sensors], (means * (1 - gains) - offsets).T)
                 state[relations.blind] = np.nan
@@ -81,13 +81,10 @@ class Ratings:
         doubt = np.hypot(volts_out * sigma[2], volts_in * sigma[3])[working] + 2 * self._gain * taken
         efficiency, use = float(given.sum() / taken.sum()), Settings()
         figure = measured(given / taken).model_copy(update={"value": rounded(efficiency, 4)})
-        if not (unit.losses or unit.efficiency):
+        intake = self._stamps[self._circuit.switchable_index[unit.id]].intake
+        if not (intake and (unit.losses or unit.efficiency)):
             return entry(unit, {}, {"efficiency": figure})
-        outputs, losses = np.array(
-            unit.losses or [(0, 0), (1, 1 / (unit.efficiency or 1) - 1)], dtype=float
-        ).T
-        slope = (losses[-1] - losses[0]) / max(outputs[-1] - outputs[0], 1e-12)
-        rated = np.interp(given, outputs, losses) + slope * np.maximum(given - outputs[-1], 0)
+        rated = np.array([intake(watts) for watts in given.tolist()]) - given
         share = _USUAL_EFFICIENCY_TOLERANCE if unit.tolerance is None else unit.tolerance
         loose = float(np.max(unit.loss_tolerance or 0.0))
         if not throughout(np.abs(taken - given - rated) > share * taken + loose + doubt):
@@ -100,7 +97,7 @@ class Ratings:
         self.warnings.append(f"{said}; a fault that was there throughout would look the same")
         if unit.losses:
             factor = float((taken - given).sum() / rated.sum())
-            use["losses"] = tuple(zip(outputs.tolist(), (losses * factor).tolist(), strict=True))
+            use["losses"] = tuple((output, loss * factor) for output, loss in unit.losses)
             rated = rated * factor
         else:
             use["efficiency"], rated = efficiency, given * (1 / efficiency - 1)

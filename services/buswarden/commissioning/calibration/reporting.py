@@ -77,9 +77,10 @@ class Listener:
         for channel in self._topology.channels:
             fields = {key: it for key, it in self._learnt.get(channel.name, {}).items() if key != "range"}
             # What is written down is learnt no further, and the change that shows it best may be to come.
-            fields |= {key: _LATE_MARGIN * fields[key] for key in ("delay", "lag") if key in fields}
+            if "delay" in fields:
+                fields["delay"] *= _LATE_MARGIN
             if channel.name in holds:
-                fields = {key: it for key, it in fields.items() if key != "period"}
+                fields.pop("period", None)
                 fields["hold"] = holds[channel.name]
             elif channel.hold is None:
                 fields.pop("report_step", None)

@@ -19,7 +19,7 @@ REAL_STEP = 5.0
 """Sigmas from which a change is no longer noise."""
 MEDIAN_OF_SIZE = 0.6745
 """Half of a normal variable's values are smaller than so many sigmas."""
-_WINDOW, _SHORTEST, _SLOWEST = 128, 4, 16
+_WINDOW, _SHORTEST, _SLOWEST, _AVERAGED_FRAMES = 128, 4, 16, 3
 # Signals and readings of one move may be a frame apart, and inrush follows it.
 _SKIPPED_AFTER_A_MOVE, _SKIPPED_BEFORE = 2, 1
 _QUIETEST, _RESTLESS_FRAMES = 0.2, 9
@@ -65,10 +65,11 @@ class Stretch:
     stride: Ints
     """By sensor: frames from one sample to the next."""
 
-    def steady_means(self, count: int) -> Floats:
-        """Of so many frames each; NaN unless all have a steady reading."""
-        steady = np.where(self.moving, np.nan, self.readings)[: len(self.readings) // count * count]
-        return np.asarray(steady.reshape(-1, count, steady.shape[1]).mean(axis=1))
+    def steady_means(self) -> Floats:
+        """Of a few frames each; NaN unless all have a steady reading."""
+        whole = len(self.readings) // _AVERAGED_FRAMES * _AVERAGED_FRAMES
+        steady = np.where(self.moving, np.nan, self.readings)[:whole]
+        return np.asarray(steady.reshape(-1, _AVERAGED_FRAMES, steady.shape[1]).mean(axis=1))
 
 
 class KeptStretches:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from buswarden.commissioning.calibration.ratings import AVERAGED_FRAMES, measured, span_of, throughout
+from buswarden.commissioning.calibration.ratings import measured, span_of, throughout
 from buswarden.commissioning.calibration.settings import rounded
 from buswarden.commissioning.calibration.stretches import Laws, Stretch
 from buswarden.equipment.bus import BusBalance
@@ -86,7 +86,7 @@ def without_balances(network: Network, stretches: list[Stretch], draws: list[Unm
 
 
 def _shortfalls(network: Network, stretch: Stretch, bars: list[int]) -> dict[int, _Imbalance]:
-    laws, declared, means = stretch.laws, network.declared, stretch.steady_means(AVERAGED_FRAMES).T
+    laws, declared, means = stretch.laws, network.declared, stretch.steady_means().T
     if not means.size:
         return {}
     errors = declared.offset[:, None] + declared.gain[:, None] * np.abs(product(laws.levels, means))
