@@ -16,6 +16,7 @@ from buswarden.commissioning.analysis.result import (
     sizeless,
 )
 from buswarden.commissioning.analysis.signatures import Signatures
+from buswarden.commissioning.rounding import rounded
 from buswarden.diagnosis.estimation.operating_point import OperatingPoint
 from buswarden.diagnosis.faults import FAULT_TYPES
 from buswarden.diagnosis.faults.base import FaultSignature
@@ -129,6 +130,6 @@ def _predict(fault: FaultSignature, from_start: float, learnt: float) -> Predict
         )
     prediction = sizeless(fault.kind, fault.location, reason)
     if fault.unit:
-        sizes = [float(f"{fault.size(it):.4g}") if it < fault.most else None for it in (from_start, learnt)]
+        sizes = [rounded(fault.size(it), 4) if it < fault.most else None for it in (from_start, learnt)]
         prediction["unit"], prediction["from_start"], prediction["learnt"] = fault.unit, *sizes
     return prediction

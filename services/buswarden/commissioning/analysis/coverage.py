@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 
 from buswarden.commissioning.analysis.result import Analysis, Prediction
+from buswarden.commissioning.rounding import rounded
 from buswarden.html_page import page, table, text
 from buswarden.recordings.formulas import guard
 from buswarden.suggestions import counted, listed
@@ -37,7 +38,7 @@ def headline(analysis: Analysis) -> str:
 
 def figure(size: float) -> str:
     """Three digits, and no exponent for a size that anybody could meet."""
-    return f"{float(f'{size:.3g}'):.9f}".rstrip("0").rstrip(".") if size >= 1e-7 else f"{size:.3g}"
+    return f"{rounded(size):.9f}".rstrip("0").rstrip(".") if size >= 1e-7 else f"{size:.3g}"
 
 
 def rows(analysis: Analysis, most_names: int | None = None) -> Iterator[list[str]]:

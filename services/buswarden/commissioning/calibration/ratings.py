@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from buswarden.commissioning.calibration.fit import Errors
-from buswarden.commissioning.calibration.settings import Settings, entry, rounded
+from buswarden.commissioning.calibration.settings import Settings, entry
 from buswarden.commissioning.calibration.stretches import Stretch
+from buswarden.commissioning.rounding import rounded
 from buswarden.equipment.converter import converters_of, variables_of
 from buswarden.network.arrays import Flags, Floats, product
 from buswarden.network.circuit import LIVE, Consumer

@@ -5,6 +5,7 @@ from math import sqrt
 from typing import Any
 
 from buswarden.commissioning.calibration.noise import MOST_CORRELATION, VAGUE_CORRELATION, Figure, Noise
+from buswarden.commissioning.rounding import rounded
 from buswarden.topology.calibration import Measured
 from buswarden.topology.channels import Channel
 
@@ -50,11 +51,7 @@ class LearntError:
         return max(needed if self.widened else min(needed, self.declared), floor)
 
     def measured(self, base: float = 0.0) -> Measured:
-        return Measured(value=rounded(base + self.value), sigma=rounded(self.sigma, 3), fixed=self.fixed)
-
-
-def rounded(value: float, digits: int = 6) -> float:
-    return float(f"{value:.{digits}g}")
+        return Measured(value=rounded(base + self.value, 6), sigma=rounded(self.sigma, 3), fixed=self.fixed)
 
 
 def entry(part: object, use: Settings, measured: dict[str, Measured], *basis: str) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from buswarden.commissioning.calibration.ratings import measured, span_of, throughout
-from buswarden.commissioning.calibration.settings import rounded
 from buswarden.commissioning.calibration.stretches import Laws, Stretch
+from buswarden.commissioning.rounding import rounded
 from buswarden.equipment.bus import BusBalance
 from buswarden.network.arrays import Floats, entries, product
 from buswarden.network.circuit import LIVE

@@ -7,11 +7,12 @@ import numpy as np
 from buswarden.commissioning.drafting.currents import GAIN_ERROR
 from buswarden.commissioning.drafting.figures import Figures
 from buswarden.commissioning.drafting.fitting import bound, correlation
-from buswarden.commissioning.drafting.meters import Meter, rounded
+from buswarden.commissioning.drafting.meters import Meter
 from buswarden.commissioning.drafting.parts import MARGIN, Json, Parts
 from buswarden.commissioning.drafting.ratings import converter_ratings, mains_ratings
 from buswarden.commissioning.drafting.sections import Converter, Section
 from buswarden.commissioning.drafting.terminals import Terminal
+from buswarden.commissioning.rounding import rounded
 from buswarden.topology.kinds import KINDS
 
 _LEAST_GAIN = 0.003

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from buswarden.commissioning.drafting.currents import GAIN_ERROR, Branch, closed
-from buswarden.commissioning.drafting.meters import Meter, rounded
+from buswarden.commissioning.drafting.meters import Meter
 from buswarden.commissioning.drafting.naming import role_of
 from buswarden.commissioning.drafting.parts import MARGIN, Json, Parts
 from buswarden.commissioning.drafting.voltages import ONE_LEVEL, Drop, Node, Voltages
 from buswarden.commissioning.drafting.wiring import Run
+from buswarden.commissioning.rounding import rounded
 
 _LEAST_GAIN, _POWER_GAIN = 0.005, 0.03
 

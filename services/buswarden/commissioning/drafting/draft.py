@@ -10,12 +10,13 @@ from buswarden.commissioning.drafting.currents import find_branches, find_sums, 
 from buswarden.commissioning.drafting.devices import DeviceWriter
 from buswarden.commissioning.drafting.document import UnitWriter
 from buswarden.commissioning.drafting.fitting import bound
-from buswarden.commissioning.drafting.meters import FLAGS, Meter, read_meters, rounded
+from buswarden.commissioning.drafting.meters import FLAGS, Meter, read_meters
 from buswarden.commissioning.drafting.parts import Json, Parts, identifier
 from buswarden.commissioning.drafting.sections import find_sections
 from buswarden.commissioning.drafting.terminals import find_terminals
 from buswarden.commissioning.drafting.voltages import Voltages
 from buswarden.commissioning.drafting.wiring import wire
+from buswarden.commissioning.rounding import rounded
 from buswarden.errors import InputError
 from buswarden.messages.events import Fault
 from buswarden.recordings.contents import ColumnSamples

@@ -17,6 +17,7 @@ from buswarden.commissioning.drafting.naming import (
     stem_of,
     without,
 )
+from buswarden.commissioning.rounding import rounded
 from buswarden.errors import InputError
 from buswarden.messages.ticks import ticks_of
 from buswarden.recordings.cells import Floats
@@ -126,10 +127,6 @@ def read_meters(traces: Sequence[ColumnSamples]) -> tuple[list[Meter], float]:
         if alike := [meter for meter in meters if meter.quantity == quantity]:
             _lower_noise(alike)
     return meters, period
-
-
-def rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _quantity_and_scale(trace: ColumnSamples, unnamed: bool) -> tuple[Quantity, float, bool]:

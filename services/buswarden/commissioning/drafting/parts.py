@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from buswarden.commissioning.drafting.fitting import bound
-from buswarden.commissioning.drafting.meters import GAUGES, Meter, rounded
+from buswarden.commissioning.drafting.meters import GAUGES, Meter
 from buswarden.commissioning.drafting.naming import Part, lies_in, shared_words
+from buswarden.commissioning.rounding import rounded
 from buswarden.topology.kinds import KINDS
 
 Json = dict[str, Any]

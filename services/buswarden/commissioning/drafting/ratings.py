@@ -3,9 +3,10 @@
 import numpy as np
 
 from buswarden.commissioning.drafting.fitting import bound
-from buswarden.commissioning.drafting.meters import LEAST_FRAMES, rounded
+from buswarden.commissioning.drafting.meters import LEAST_FRAMES
 from buswarden.commissioning.drafting.parts import MARGIN, Json
 from buswarden.commissioning.drafting.sections import Converter
+from buswarden.commissioning.rounding import rounded
 from buswarden.recordings.cells import Floats
 
 _MAINS_TOLERANCE, _EFFICIENCY_TOLERANCE, _BEST_EFFICIENCY = 0.1, 0.02, 0.99
