@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from buswarden.commissioning.drafting.meters import Meter, block_frames, wander
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 
 GAIN_ERROR = 0.02
 """The most that is put down to an ammeter's calibration, with `_OFFSET_SIGMAS` of its noise."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from buswarden.commissioning.drafting.currents import GAIN_ERROR, Branch, closed
 from buswarden.commissioning.drafting.meters import Meter
@@ -168,16 +169,16 @@ def _voltage_gain(
     nodes: Sequence[Node], runs: Sequence[Run], drops: dict[Branch, list[Drop | None]], voltages: Voltages
 ) -> dict[Meter, float]:
     """Wide enough for how far each voltmeter was from those it must equal, and its node from the next."""
-    equal = {node: {node} for node in nodes}
+    equal = DisjointSet(nodes)
     for run in runs:
         for (a, b), drop in zip(pairwise(run.nodes), drops[run.branch], strict=True):
             if drop is None:
-                equal |= dict.fromkeys(both := equal[a] | equal[b], both)
+                equal.merge(a, b)
     seen = [drop for each in drops.values() for drop in each if drop]
     gains = {}
     for node in (node for node in nodes if node.voltmeters):
         level = voltages.level(
-            Node([meter for each in nodes if each in equal[node] for meter in each.voltmeters])
+            Node([meter for each in nodes if equal.connected(each, node) for meter in each.voltmeters])
         )
         beside = max((drop.mismatch for drop in seen if node in (drop.high, drop.low)), default=0)
         # Currents that no meter shows make drops inside the node, and may be larger another day.

@@ -10,7 +10,7 @@ from buswarden.commissioning.drafting.currents import find_branches, find_sums, 
 from buswarden.commissioning.drafting.devices import DeviceWriter
 from buswarden.commissioning.drafting.document import UnitWriter
 from buswarden.commissioning.drafting.fitting import bound
-from buswarden.commissioning.drafting.meters import FLAGS, Meter, read_meters
+from buswarden.commissioning.drafting.meters import ELECTRICAL, FLAGS, Meter, read_meters
 from buswarden.commissioning.drafting.parts import Json, Parts, identifier
 from buswarden.commissioning.drafting.sections import find_sections
 from buswarden.commissioning.drafting.terminals import find_terminals
@@ -28,7 +28,6 @@ from buswarden.topology.loading import parse_topology
 _ATTEMPTS = 5
 _SLACK = 2.5
 _OWN_SECTION = 0.15
-_ELECTRICAL = ("voltage", "current", "power")
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ def draft_topology(
             if each not in doubted and (each not in of_devices or _doubts_wiring(fault, topology))
         }
         stuck = {fault["location"] for fault in faults if fault["kind"] == "sensor_stuck"}
-        resting = [it for it in meters if it.name in stuck and it.quantity in _ELECTRICAL and not it.rests]
+        resting = [it for it in meters if it.name in stuck and it.quantity in ELECTRICAL and not it.rests]
         if not (involved or resting or offline) or attempt == _ATTEMPTS:
             break
         managed |= offline

@@ -10,7 +10,7 @@ from buswarden.commissioning.drafting.meters import LEAST_FRAMES, Meter
 from buswarden.commissioning.drafting.parts import MARGIN
 from buswarden.commissioning.drafting.sections import Section
 from buswarden.commissioning.drafting.terminals import Terminal
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 
 _LIKELY_DROP = 0.005
 """Of the voltage, along a line at the section's largest current, until the readings say otherwise."""

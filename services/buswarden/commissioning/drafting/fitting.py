@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 
 _ROUNDS = 8
 

@@ -20,9 +20,10 @@ from buswarden.commissioning.drafting.naming import (
 from buswarden.commissioning.rounding import rounded
 from buswarden.errors import InputError
 from buswarden.messages.ticks import ticks_of
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 from buswarden.recordings.contents import ColumnSamples
 
+ELECTRICAL = ("voltage", "current", "power")
 FLAGS = ("STATE", "TRIP", "CMD")
 GAUGES = ("temperature", "charge")
 LEAST_FRAMES = 20
@@ -175,7 +176,7 @@ def _find_branch_ammeters(meters: Sequence[Meter]) -> None:
 def _find_copies(meters: Sequence[Meter]) -> None:
     """Two meters whose noise turns the same way every time are one meter."""
     seen = set[bytes]()
-    for meter in (meter for meter in meters if meter.quantity in ("voltage", "current", "power")):
+    for meter in (meter for meter in meters if meter.quantity in ELECTRICAL):
         steps = np.diff(meter.frames)
         turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
         meter.derived = meter.usual.tobytes() in seen and bool(turns > max(LEAST_FRAMES, len(steps) / 10))

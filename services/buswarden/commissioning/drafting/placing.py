@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from buswarden.commissioning.drafting.currents import Branch
 from buswarden.commissioning.drafting.meters import Meter
 from buswarden.commissioning.drafting.voltages import Node, Voltages, noise_of
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 
 _ROUNDS, _SEEDS = 8, 4
 # Squared sigmas by which a place along a line must fit better than its bus, since its resistance is free.

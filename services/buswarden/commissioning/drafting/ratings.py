@@ -7,7 +7,7 @@ from buswarden.commissioning.drafting.meters import LEAST_FRAMES
 from buswarden.commissioning.drafting.parts import MARGIN, Json
 from buswarden.commissioning.drafting.sections import Converter
 from buswarden.commissioning.rounding import rounded
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 
 _MAINS_TOLERANCE, _EFFICIENCY_TOLERANCE, _BEST_EFFICIENCY = 0.1, 0.02, 0.99
 _FLOAT_SHARES = np.linspace(0.92, 0.985, 21)

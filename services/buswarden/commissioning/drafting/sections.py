@@ -11,7 +11,7 @@ from buswarden.commissioning.drafting.fitting import bound, correlation, robust_
 from buswarden.commissioning.drafting.meters import LEAST_FRAMES
 from buswarden.commissioning.drafting.naming import family_of, is_alternating, shared_words, side_of
 from buswarden.commissioning.drafting.terminals import Terminal
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Floats
 
 _ONE_LEVEL = 0.05
 _EFFICIENCIES = (0.6, 1.04)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from buswarden.commissioning.drafting.fitting import bound, correlation
 from buswarden.commissioning.drafting.meters import LEAST_FRAMES, Meter
@@ -20,7 +19,7 @@ from buswarden.commissioning.drafting.naming import (
     without,
     words,
 )
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Flags, Floats
 
 _CELL_SUM = 0.02
 _CELL_ENDS = {"min", "minimum", "low", "lowest"}, {"max", "maximum", "high", "highest"}
@@ -84,7 +83,7 @@ class Terminal:
         return bool(np.quantile(self.flow, 0.01) < -max(noise, 0.05 * bound(self.flow, 0.99)))
 
     @property
-    def saturated(self) -> NDArray[np.bool_]:
+    def saturated(self) -> Flags:
         """Where an ammeter rests at its very highest or lowest, and the true current may lie beyond."""
         ends = [
             meter.frames == end
@@ -95,7 +94,7 @@ class Terminal:
         return np.asarray(np.any([self.volts != self.volts, *(end for end in ends if end.mean() < 0.5)], 0))
 
     @property
-    def closed(self) -> NDArray[np.bool_]:
+    def closed(self) -> Flags:
         return np.asarray(
             np.all([self.volts == self.volts, *(flag.frames for flag in self.flags.values())], 0)
         )

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from buswarden.commissioning.drafting.currents import Branch, CurrentSum, closed
+from buswarden.commissioning.drafting.fitting import bound
 from buswarden.commissioning.drafting.meters import Meter, block_frames, wander
-from buswarden.recordings.cells import Floats
+from buswarden.network.arrays import Flags, Floats, Ints, column_means
 
 ONE_LEVEL = 0.03
 """The most by which the voltmeters of a node are taken to disagree, as a share of their reading."""
@@ -60,12 +60,10 @@ class Voltages:
             len(self._branches), blocks
         )
         sigmas = np.sqrt([branch.noise_variance or 1e-18 for branch in self._branches])[:, None]
-        _, sizes, patterns = np.linalg.svd(
-            (self._currents - _mean(self._currents, axis=1)[:, None]) / sigmas, full_matrices=False
-        )
+        moves = self._currents - column_means(self._currents.T)[:, None]
+        _, sizes, patterns = np.linalg.svd(moves / sigmas, full_matrices=False)
         self._patterns = patterns[sizes > 2 * (np.sqrt(blocks) + np.sqrt(len(sigmas)))][:_MOST_CAUSES]
         """The ways in which the currents moved beyond their noise, at right angles and of unit length."""
-        moves = self._currents - _mean(self._currents, axis=1)[:, None]
         moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-12)
         self._responses = {
             meter: moves @ np.nan_to_num(self._live[meter] - np.nanmean(self._live[meter]))
@@ -105,15 +103,15 @@ class Voltages:
         square = current.var() * len(current) + weight * current.mean() ** 2 or 1.0
         ohms = max(0, ((current - current.mean()) @ fall + weight * current.mean() * fall.mean()) / square)
         rest = fall - ohms * current
-        mismatch = max(abs(rest.mean()), np.quantile(np.abs(rest), 0.99) - 3 * np.sqrt(noise_of(high, low)))
+        mismatch = max(abs(rest.mean()), bound(rest, 0.99) - 3 * np.sqrt(noise_of(high, low)))
         return Drop(high, low, branch, ohms, rest.std() / np.sqrt(square), mismatch / level[kept].mean())
 
     def level(self, node: Node) -> Floats:
         """The mean of its voltmeters' readings, with no step where one of them goes dead."""
         table = np.array([self._live[meter] for meter in node.voltmeters])
-        live = np.isfinite(table)
-        offsets = _mean(table - table[live.sum(axis=1).argmax()], axis=1)
-        return _mean(table - offsets[:, None], axis=0) + float(_mean(offsets, axis=0))
+        fullest = table[np.isfinite(table).sum(axis=1).argmax()]
+        offsets = column_means((table - fullest).T)[:, None]
+        return column_means(table - offsets) + column_means(offsets)
 
     def misfits(self, meter: Meter, level: Floats, noise: float, outward: Floats) -> Floats:
         """In squared sigmas: of the meter reading this level, less a drop along each of the outward currents.
@@ -153,7 +151,7 @@ class Voltages:
         )
 
     def _while_live(self, meter: Meter, branches: Sequence[Branch]) -> Floats:
-        dead = np.abs(meter.frames) < np.quantile(np.abs(meter.frames), 0.95) / 2
+        dead = np.abs(meter.frames) < bound(meter.frames) / 2
         live = meter.means
         shares = {
             branch: dead[flag.frames == 0].mean() - dead[flag.frames != 0].mean()
@@ -166,7 +164,7 @@ class Voltages:
                 live = _while_closed(branch, live)
         return live
 
-    def _causes(self, a: Node, b: Node) -> NDArray[np.intp]:
+    def _causes(self, a: Node, b: Node) -> Ints:
         """The currents to which the two respond most differently."""
         first, second = (
             np.mean([self._responses[meter] for meter in node.voltmeters], axis=0) for node in (a, b)
@@ -174,7 +172,7 @@ class Voltages:
         return np.argsort(-np.abs(first - second))[:_MOST_CAUSES]
 
     def _dependence(
-        self, difference: Floats, swing: float, causes: NDArray[np.intp], used: Floats
+        self, difference: Floats, swing: float, causes: Ints, used: Floats
     ) -> tuple[Floats, Floats]:
         """For each of these currents: the slope, and by how many sigmas it exceeds what gains could do."""
         currents = self._currents[causes][:, np.isfinite(used)]
@@ -214,7 +212,7 @@ def noise_of(*nodes: Node) -> float:
     return sum((meter.scatter / count) ** 2 / block_frames(meter) for meter, count in meters) or 1e-18
 
 
-def _agree(level: Floats, differences: Floats, variance: float) -> NDArray[np.bool_]:
+def _agree(level: Floats, differences: Floats, variance: float) -> Flags:
     """Whether each difference is small, and steady but for this much noise and the meters' gains."""
     spread, lasting = differences.std(axis=-1), (3 * _GAIN_ERROR) ** 2 * level.var()
     small = np.abs(differences.mean(axis=-1)) + 2 * spread < ONE_LEVEL * level.mean()
@@ -223,9 +221,3 @@ def _agree(level: Floats, differences: Floats, variance: float) -> NDArray[np.bo
 
 def _while_closed(branch: Branch, values: Floats) -> Floats:
     return np.where(np.abs(flag.means) < 1, np.nan, values) if (flag := closed(branch)) else values
-
-
-def _mean(table: Floats, axis: int) -> Floats:
-    """Without the gaps, and NaN where there is nothing else."""
-    counts = np.isfinite(table).sum(axis=axis)
-    return np.asarray(np.nansum(table, axis=axis) / np.where(counts, counts, np.nan))

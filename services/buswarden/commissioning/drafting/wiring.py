@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from buswarden.commissioning.drafting.currents import Branch, CurrentSum, closed
+from buswarden.commissioning.drafting.fitting import correlation
 from buswarden.commissioning.drafting.meters import Meter
 from buswarden.commissioning.drafting.placing import Homes, buses_at, place_voltmeters
 from buswarden.commissioning.drafting.voltages import Drop, Node, Voltages
@@ -83,8 +85,7 @@ def _most_moved(currents: CurrentSum, nodes: Sequence[Node], voltages: Voltages)
     sags = {}
     for node in nodes:
         live = np.isfinite(level := voltages.level(node))
-        if level[live].std() > 0 and load[live].std() > 0:
-            sags[node] = -np.corrcoef(level[live], load[live])[0, 1] * np.sqrt(live.sum())
+        sags[node] = -correlation(level[live], load[live]) * np.sqrt(live.sum())
     best = max(sags, key=sags.__getitem__, default=None)
     return best if best and sags[best] > 4 else nodes[0] if len(nodes) == 1 else None
 
@@ -105,13 +106,13 @@ def _from_buses(branch: Branch, homes: Homes, voltmeters: Sequence[Meter], volta
 def _from_drops(branches: Sequence[Branch], nodes: Sequence[Node], voltages: Voltages) -> list[Run]:
     """Lines between nodes with unmetered currents. No loop is closed: like currents would fake some."""
     runs = {branch: Run(branch, []) for branch in branches}
-    joined = {node: {node} for node in nodes}
+    joined = DisjointSet(nodes)
     for drop in voltages.drops(nodes) * 2:  # a drop may fit only once the one between has been placed
         run, faint = (
             runs.get(drop.branch),
             drop.ohms * drop.branch.means.std() < drop.high.voltmeters[0].scatter,
         )
-        if not run or drop.low in joined[drop.high] or (faint and len(drop.branch.signs) == 1):
+        if not run or joined.connected(drop.high, drop.low) or (faint and len(drop.branch.signs) == 1):
             continue
         if not run.nodes or drop.high is run.nodes[-1]:
             run.nodes[-1:] = [drop.high, drop.low]
@@ -119,7 +120,7 @@ def _from_drops(branches: Sequence[Branch], nodes: Sequence[Node], voltages: Vol
             run.nodes.insert(0, drop.high)
         else:
             continue
-        joined |= dict.fromkeys(both := joined[drop.high] | joined[drop.low], both)
+        joined.merge(drop.high, drop.low)
     paired = [
         Run(run.branch, [Node(), Node()])
         for run in runs.values()
