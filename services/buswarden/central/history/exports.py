@@ -81,9 +81,9 @@ def series(
     """The last `most` frames. NaN stands for no value, and goes out as null."""
     channels = [topology.channels[topology.channel_index[name]] for name in names]
     rows: deque[tuple[float, Sequence[float | None], list[tuple[float, float]]]] = deque(maxlen=most)
-    places: list[int | None] = []
+    stored, places = None, list[int | None]()
     for frame in frames:
-        if not rows:  # It may have been stored under an earlier topology.
+        if frame.columns.channels is not stored:  # Some may have been stored under an earlier topology.
             stored = frame.columns.channels
             places = [stored.index(name) if name in stored else None for name in names]
         pairs = [
