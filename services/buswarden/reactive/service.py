@@ -155,8 +155,10 @@ class _ReactiveService:
         except ValidationError:
             refusal: str | None = "it is not a command"
         else:
-            if message.retained or time.monotonic() - message.at > _LONGEST_WAIT:
+            if message.retained:
                 refusal = "it is a retained message"
+            elif time.monotonic() - message.at > _LONGEST_WAIT:
+                refusal = "it waited too long for the hardware"
             else:
                 refusal = self._guard.refusal(message.leaf, command, now, tripped)
             if not (refusal := refusal or self._leases.admit(command, now, time.time())):
