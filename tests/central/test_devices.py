@@ -91,3 +91,10 @@ def test_a_broker_that_refuses_a_subscription_to_everything_is_named_and_does_no
         with served:
             wait_until(lambda: "refuses #, as EMQX does" in served.log.read_text(), "the warning")
             assert "no broker" not in served.log.read_text()
+
+
+def test_a_time_column_for_live_data_gets_a_warning(tmp_path, broker):
+    served = Central(tmp_path, rig_topology(), broker.url, "--time-column", "stamp")
+    served.arguments[0] = "serve"
+    with served:
+        assert "only --zone applies to live data" in served.log.read_text()

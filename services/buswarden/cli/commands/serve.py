@@ -100,7 +100,7 @@ def command(
     urls, least = notifications(notify_severity)
     if more and not play:
         raise InputError(f"{more[0]}: to show a recording, put --play before it")
-    if not play and any((sheet, encoding, decimal, date_order, lenient, time_unit)):
+    if not play and any((sheet, encoding, decimal, date_order, lenient, time_column, time_unit)):
         remark("warning", "of the options for reading a recording, only --zone applies to live data")
     mqtt_port = mqtt_port or (_free_port() if play else _MQTT_PORT)
     if port == mqtt_port and not broker:
