@@ -85,6 +85,11 @@ class Site:
         for event in supervision.unpublished():
             link.deliver(topics.events, event)
 
+    @property
+    def calibrated(self) -> Topology:
+        """`topology` with any recalibration."""
+        return self.supervision.diagnostician.engine.topology
+
     async def run(self, on_frame: Callable[[float], None] | None) -> None:
         supervision, shed, connections, had_outage = self.supervision, 0, 0, False
         while True:

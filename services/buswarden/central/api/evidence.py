@@ -28,7 +28,7 @@ def fault_series(
     fault = find_fault(site, id)
     names = _known(site, channel) or channels_of(fault, site.topology)[:_USUAL_CHANNELS]
     recorded = site.fault_recorder.recent() if recent else site.fault_recorder.around(id)
-    return Json(series(recorded, site.topology, names, id, frames))
+    return Json(series(recorded, site.calibrated, names, id, frames))
 
 
 @router.get("/faults/{id}/recording.csv", response_class=Csv, responses=problems(404))
@@ -43,7 +43,7 @@ def fault_recording(site: CurrentSite, id: str) -> Csv:
 @router.get("/series", response_model=Series, responses=problems(404))
 def recent_series(site: CurrentSite, channel: Channels = None, frames: Frames = 600) -> Json:
     """Any channels over the latest frames."""
-    return Json(series(site.fault_recorder.recent(), site.topology, _known(site, channel), None, frames))
+    return Json(series(site.fault_recorder.recent(), site.calibrated, _known(site, channel), None, frames))
 
 
 def _known(site: Site, names: list[str] | None) -> list[str]:

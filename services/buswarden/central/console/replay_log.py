@@ -104,7 +104,7 @@ class ReplayLog:
 
     def _cut(self, fault_id: str) -> None:
         """Keep only the telling channels. It waits until now because a revision may change which they are."""
-        story, topology = self._contents.stories[fault_id], self._contents.topology
+        story, topology = self._contents.stories[fault_id], self._engine.topology  # With any recalibration.
         names = channels_of(story.fault, topology)[:_PLOTTED_CHANNELS]
         frames, length = self._clips.pop(fault_id)
         story.series = series(frames, topology, names, fault_id, length)

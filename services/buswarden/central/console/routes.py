@@ -72,7 +72,7 @@ def fault_detail(site: CurrentSite, live: CurrentDiagram, id: str, latest: bool 
     sections += probe_story(fault, events[::-1], site.supervision.diagnostician.switched)
     if fault["status"] == "active":
         sections.append(consequences(site.views.operating["impacts"].get(id)))
-    plotted = series(frames, topology, names, id, _PLOTTED_FRAMES)
+    plotted = series(frames, site.calibrated, names, id, _PLOTTED_FRAMES)
     sections += proof(fault, plotted, topology, fault["cleared_at"])
     part = live.diagram.parts.locate(fault["kind"], fault["location"])
     [past] = with_past(site.journal, [fault])
@@ -83,7 +83,7 @@ def fault_detail(site: CurrentSite, live: CurrentDiagram, id: str, latest: bool 
 def part_detail(site: CurrentSite, live: CurrentDiagram, key: str) -> Json:
     part = _find_part(live, key)
     names = [channel.name for channel in part.channels]
-    recent = series(site.fault_recorder.recent()[-_PART_FRAMES:], site.topology, names, None, _PART_FRAMES)
+    recent = series(site.fault_recorder.recent()[-_PART_FRAMES:], site.calibrated, names, None, _PART_FRAMES)
     sections = list(part_details(part, site.topology, site.views.state, recent))
     if part.type == "unit" and (card := card_of(site, part.name)):
         sections.append(section("Monitor", *card))

@@ -8,9 +8,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from buswarden.central.history.fault_recorder import DiagnosedFrame
 from buswarden.central.history.journal import EventJournal, HistoryFilter
 from buswarden.central.history.past_faults import with_past
+from buswarden.central.measuring import measuring
 from buswarden.console.words import is_date, moment
 from buswarden.messages.events import Fault
 from buswarden.messages.operators import PastFault, Signature, SiteEvent, SiteFault
@@ -79,19 +82,16 @@ def series(
     most: int,
 ) -> Series:
     """The last `most` frames. NaN stands for no value, and goes out as null."""
-    channels = [topology.channels[topology.channel_index[name]] for name in names]
+    measure = measuring([topology.channels[topology.channel_index[name]] for name in names])
     rows: deque[tuple[float, Sequence[float | None], list[tuple[float, float]]]] = deque(maxlen=most)
     stored, places = None, list[int | None]()
     for frame in frames:
         if frame.columns.channels is not stored:  # Some may have been stored under an earlier topology.
             stored = frame.columns.channels
             places = [stored.index(name) if name in stored else None for name in names]
-        pairs = [
-            (float(frame.samples[at]) * each.scale - each.zero, float(f"{frame.estimates[at]:.7g}"))
-            if at is not None
-            else (float("nan"), float("nan"))
-            for each, at in zip(channels, places, strict=True)
-        ]
+        measured = measure(np.array([np.nan if at is None else frame.samples[at] for at in places]))
+        estimated = [np.nan if at is None else float(f"{frame.estimates[at]:.7g}") for at in places]
+        pairs = list(zip(measured.tolist(), estimated, strict=True))
         rows.append((frame.time, frame.statistics.get(fault_id or "", (None, None)), pairs))
     return Series(
         time=[time for time, _, _ in rows],

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from buswarden.central.measuring import measuring
 from buswarden.central.trends.channels import SIGMA, trended_channels
 from buswarden.central.trends.moments import Moment, pack_moments, state_json
 from buswarden.central.trends.reading import TrendReader
@@ -57,8 +58,7 @@ class TrendArchive:
         self._slow = np.full(len(self._places), np.nan)
         self._monitored: dict[str, VirtualChannels] = {}
         """By unit: its monitor's report since the latest frame."""
-        self._no_values = [(at, code) for at, each in enumerate(topology.channels) for code in each.no_value]
-        self._calibrate(topology)
+        self._calibrated, self._measure = topology, measuring(topology.channels)
         # Behind a disk that hangs, the oldest frames are given up.
         self._waiting: deque[Callable[[], None]] = deque(maxlen=2 * frames_held(len(self._run.channels)))
         self._noted: tuple[object, ...] = ()
@@ -171,11 +171,9 @@ class TrendArchive:
         else:
             self._stored_as = self._run_left_off(time)
         if calibrated is not self._calibrated:
-            self._calibrate(calibrated)
+            self._calibrated, self._measure = calibrated, measuring(calibrated.channels)
         measured = np.full(len(self._run.channels), np.nan)
-        with np.errstate(over="ignore", invalid="ignore"):
-            measured[: len(samples)] = samples * self._scales - self._zeros
-        measured[[at for at, code in self._no_values if samples[at] == code]] = np.nan
+        measured[: len(samples)] = self._measure(samples)
         slow = self._slow.copy()
         for unit, report in monitored.items():
             for name in (name for name in report.values if name.rpartition(".")[0] == unit):
@@ -208,11 +206,6 @@ class TrendArchive:
     def _take_state(self, state: SystemState, moment: Moment) -> None:
         if self._recent:
             self._recent.note(moment._replace(state_json=state_json(state)))
-
-    def _calibrate(self, topology: Topology) -> None:
-        self._calibrated = topology
-        self._scales = np.array([each.scale for each in topology.channels])
-        self._zeros = np.array([each.zero for each in topology.channels])
 
     def _save(self) -> None:
         recent, store, self._saved_at = self._recent, self._store, time.monotonic()
