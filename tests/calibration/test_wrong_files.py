@@ -99,6 +99,14 @@ def test_efficiency_and_loads_are_learnt_and_a_later_fault_is_found():
     assert faults(calibrated, frames) == [("converter_efficiency", "REG")]
 
 
+def test_a_loss_curve_is_scaled_as_a_whole():
+    document = copy.deepcopy(SHED)
+    del document["units"][3]["efficiency"]
+    document["units"][3]["losses"] = [[0, 2], [40, 7]]  # 8 W at the radio's 48
+    calibration, _ = calibrate(parse_topology(document), shed(120, efficiency=0.6))
+    assert np.ravel(calibration.converters["REG"].use.losses) == pytest.approx([0, 8, 40, 28], rel=0.02)
+
+
 def test_a_load_that_is_left_out_is_learnt_and_blames_no_ammeter():
     real = {"pump": stepping, "unmetered": lambda second: 1.5 + 0.5 * (second // 40 % 2)}
     calibration, calibrated = calibrate(TOPOLOGY, shed(200, **real))
