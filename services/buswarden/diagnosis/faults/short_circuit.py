@@ -41,7 +41,7 @@ def at_port(terminal: Terminal, weight: float = 0.0) -> Explanation:
 def common_shorts(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> list[Group]:
     """Among breakers that tripped together; `islands` is the network with them open."""
     groups: list[Group] = []
-    for find in (_on_bars, _on_lines, _on_junctions, _behind_diodes):
+    for find in (_on_bars, _on_lines, _on_junctions, _behind_valves):
         taken = {terminal.place for members, _ in groups for terminal in members}
         groups += find(circuit, islands, [terminal for terminal in tripped if terminal.place not in taken])
     return groups
@@ -80,7 +80,7 @@ def _on_junctions(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -
             yield feeders, [_inside(junction, junction, feeders) for junction in junctions]
 
 
-def _behind_diodes(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> Iterator[Group]:
+def _behind_valves(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> Iterator[Group]:
     """Supplies that are ORed by diodes all feed a short where they meet."""
     label, by_section = islands.label, defaultdict(list)
     for terminal in tripped:
