@@ -241,3 +241,10 @@ def test_a_pack_that_goes_off_line_in_health_is_managed_and_its_neighbour_is_not
 def test_a_column_that_is_a_units_own_channel_is_left_to_it():
     found, _, units = draft(boat() | {"CHARGER1.ENABLED": 1 + 0 * TIME})
     assert (units["CHARGER1.ENABLED"].kind, found.unplaced) == ("converter", {})
+
+
+def test_ammeters_are_wired_with_no_voltmeter():
+    pump, lamp = 1 + steps(1, 5), 1 + steps(2, 3)
+    found, _, _ = draft({"feed_i": pump + lamp, "pump_i": pump, "lamp_i": lamp})
+    assert not found.unplaced
+    assert any(finding.startswith("current sum") for finding in found.findings)

@@ -55,7 +55,7 @@ class Voltages:
         self.voltmeters = [
             each for each in voltmeters if np.isfinite(self._live[each]).sum() >= _LEAST_BLOCKS
         ]
-        blocks = len(voltmeters[0].means) if voltmeters else 0
+        blocks = len((voltmeters or branches)[0].means) if voltmeters or branches else 0
         self._currents = np.array([branch.means for branch in self._branches]).reshape(
             len(self._branches), blocks
         )
