@@ -18,7 +18,6 @@ from buswarden import Topology
 from buswarden.central.history.database import Database
 from buswarden.central.options import CentralOptions
 from buswarden.central.supervision import Supervision
-from buswarden.central.timings import Timings
 from buswarden.messages.topics import Topics
 from buswarden.plant.plant import Plant
 from buswarden.transport.inbox import Received
@@ -44,7 +43,7 @@ def main(days: float) -> None:
     topology = Topology.load("spacecraft")
     plant, volts = Plant(topology, seed=1), [it.name for it in topology.channels if it.quantity == "VIN"]
     with TemporaryDirectory() as folder, closing(Database(Path(folder))) as database:
-        site = Supervision(topology, CentralOptions(data=Path(folder)), database, Timings(), lambda: True)
+        site = Supervision(topology, CentralOptions(data=Path(folder)), database, lambda: True)
         with site.trends:
             for hour in range(1, round(24 * days) + 1):
                 for second in range(HOUR):

@@ -11,7 +11,6 @@ from buswarden.central.notifications.notifier import Notifier
 from buswarden.central.options import CentralOptions
 from buswarden.central.recalibration import saved_recalibration
 from buswarden.central.supervision import Supervision
-from buswarden.central.timings import Timings
 from buswarden.errors import InputError
 from buswarden.messages.events import Event, Fault
 from buswarden.messages.operators import SiteEvent
@@ -27,7 +26,7 @@ class Batch:
         self._options, self._database = options, database
         self._check(database.write_trouble)
         tuned, _ = saved_recalibration(topology, options.data)
-        self.supervision = Supervision(tuned, options, database, Timings(), lambda: True)
+        self.supervision = Supervision(tuned, options, database, lambda: True)
         self.diagnostician, journal = self.supervision.diagnostician, self.supervision.journal
         self._notifier = Notifier(topology.name, options.notify, options.notify_severity, journal)
         self.bookmark = self._stored_bookmark()

@@ -18,7 +18,6 @@ from buswarden.central.options import CentralOptions
 from buswarden.central.plant_remote import PlantRemote
 from buswarden.central.recalibration import Recalibration, saved_recalibration
 from buswarden.central.supervision import Publications, Supervision
-from buswarden.central.timings import Timings
 from buswarden.messages.operators import OperatorAction, Remark, SiteEvent, SiteFault
 from buswarden.topology import Topology
 from buswarden.transport.inbox import Inbox, Received
@@ -46,11 +45,10 @@ class Site:
     ) -> None:
         """`worker` must have a single thread."""
         self.topology, self.options, self.link, self.database = topology, options, link, database
-        self.timings = Timings()
         tuned, calibration = saved_recalibration(topology, options.data)
-        self.supervision = supervision = Supervision(tuned, options, database, self.timings, link.on_duty)
+        self.supervision = supervision = Supervision(tuned, options, database, link.on_duty)
         self.journal, self.fault_recorder = supervision.journal, supervision.fault_recorder
-        self.trends = supervision.trends
+        self.trends, self.timings = supervision.trends, supervision.timings
         self.notifier = Notifier(topology.name, options.notify, options.notify_severity, self.journal)
         self.recalibration = Recalibration(topology, options.data, supervision, worker, calibration)
         self.inbox = Inbox(options.backlog_bytes)

@@ -54,15 +54,10 @@ class Publications:
 
 class Supervision:
     def __init__(
-        self,
-        topology: Topology,
-        options: CentralOptions,
-        database: Database,
-        timings: Timings,
-        online: Callable[[], bool],
+        self, topology: Topology, options: CentralOptions, database: Database, online: Callable[[], bool]
     ) -> None:
         """`online` tells whether there is a broker to publish to."""
-        self._topology, self._database, self._timings = topology, database, timings
+        self._topology, self._database, self.timings = topology, database, Timings()
         self.journal = journal = EventJournal(database)
         if (site := journal.state("site", str)) not in (None, topology.name):
             raise InputError(
@@ -296,7 +291,7 @@ class Supervision:
             outgoing.events += self.register.refute_repair(fault_id, frame.time, time.time())
         outgoing.commands += found.commands
         self._baseline.changed = self._recording.changed = True
-        self._timings.frame.observe(time.perf_counter() - started)
+        self.timings.frame.observe(time.perf_counter() - started)
 
     def _reconcile(self, now: float) -> None:
         """After a restart: make the record and the engine agree, and go on checking repairs."""
