@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from buswarden.campaigns.random_systems import random_system
 from support.diagnosis import Watched, bench, settled, with_sensors
 
 BUSY = {"load_steps": 2, "switching": 10, "orbit": 200}
@@ -100,3 +101,11 @@ def test_the_start_up_check_names_understated_noise_and_a_wrong_resistance():
     watched.run(15)
     assert watched.engine.state()["startup"]["status"] == "disagrees"
     assert "BAT.OUT--BAR.IN" in [it["location"] for it in (watched.fault, *watched.fault["alternatives"])]
+
+
+def test_a_system_with_no_meter_is_followed_and_said_to_be_unchecked():
+    watched = Watched(random_system(np.random.default_rng(1), ring=True, fitted=0.0), life=BUSY)
+    watched.run(100)
+    state = watched.engine.state()
+    assert (watched.events, state["coverage"]) == ([], {"checked": 0, "sensors": 0})
+    assert state["startup"]["status"] == "cannot_tell"

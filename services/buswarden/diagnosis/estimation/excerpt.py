@@ -8,7 +8,7 @@ import numpy as np
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.experience import Sums
 from buswarden.diagnosis.estimation.history import BEFORE_ANY_SCAN
-from buswarden.diagnosis.estimation.scan import Scan
+from buswarden.diagnosis.estimation.scan import Scan, of_sensors
 from buswarden.network.arrays import Flags, Floats, Ints, filled, held_over_gaps
 from buswarden.network.arrays import product as times
 from buswarden.network.rows import SUSPENDED
@@ -83,7 +83,7 @@ class Excerpt:
         """Whether a sum would be within `room` if readings with no sign had the other one, and is not."""
         fits, unsigned = np.zeros(self.sums.shape, dtype=bool), self.scan.sampled.unsigned
         if unsigned is not None:
-            turnable = self.is_sensor & unsigned[self.of.terms * self.is_sensor] & (self.of.weights != 0)
+            turnable = of_sensors(unsigned, self.of.terms) & (self.of.weights != 0)
             for at in np.flatnonzero(turnable.any(axis=1)).tolist():
                 if len(terms := np.flatnonzero(turnable[at])) <= _MOST_UNSIGNED:
                     turns = np.array(list(product((0.0, 2.0), repeat=len(terms))))
@@ -99,7 +99,7 @@ class Excerpt:
         declared = scan.declared_lateness(terms)
         shown = scan.experience.relations["lateness"][self.of.slots]
         shown = np.where(shown < 0, scan.experience.lateness[system], shown)
-        told = np.where(self.is_sensor, scan.sampled.timed[terms * self.is_sensor], True).all(axis=1)
+        told = ~of_sensors(~scan.sampled.timed, terms).any(axis=1)
         unknown = np.isnan(shown) & ~told
         known = np.maximum(declared.max(axis=1), filled(shown).round()).astype(np.intp)
         if not unknown.any():

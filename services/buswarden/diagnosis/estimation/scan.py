@@ -89,8 +89,7 @@ class Scan(NamedTuple):
     def declared_lateness(self, rows: Ints) -> Ints:
         """Scans by which each row is known to trail the truth. A switch's laws trail as its signals do."""
         of_switches = np.append(self.signals.late, 0)[self.rows.switch_of[rows]]
-        is_sensor = rows < self.rows.sensor_count
-        return np.where(is_sensor, self.sampled.trailing[rows * is_sensor], of_switches)
+        return np.where(rows < self.rows.sensor_count, of_sensors(self.sampled.trailing, rows), of_switches)
 
     def largest_level(self, row: int) -> float:
         """In health, or in the scans that are kept. A lone spike does not count."""
@@ -128,6 +127,11 @@ class Scan(NamedTuple):
         # A fan coasts for a while.
         running = sum(bool(gauge.running) and seconds > gauge.lag / 3 for gauge in own)
         return sum(gauge.running is False for gauge in own) - running
+
+
+def of_sensors(table: np.ndarray, rows: Ints) -> np.ndarray:
+    """From a table by sensor, with zero for the rows of laws."""
+    return np.append(table, table.dtype.type(0)).take(rows, mode="clip")
 
 
 class Scanner:

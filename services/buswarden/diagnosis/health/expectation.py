@@ -7,7 +7,7 @@ import numpy as np
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.excerpt import Excerpt
 from buswarden.diagnosis.estimation.experience import PARAMETERS, Sums
-from buswarden.diagnosis.estimation.scan import Scan
+from buswarden.diagnosis.estimation.scan import Scan, of_sensors
 from buswarden.network.arrays import Floats, Ints, column_medians
 
 UNIFORM = 3**-0.5
@@ -125,9 +125,7 @@ class Expectation(SlowModel):
         )
         """How far from its centre it may be, noise aside."""
 
-        guessed = (excerpt.is_sensor & excerpt.scan.rows.noise_assumed[of.terms * excerpt.is_sensor]).any(
-            axis=1
-        )
+        guessed = of_sensors(excerpt.scan.rows.noise_assumed, of.terms).any(axis=1)
         if wary and (unsure := guessed & (self.record["samples"] < priors.RECENT_SAMPLES)).any():
             steps = np.abs(np.diff(np.where(excerpt.held, excerpt.sums, np.nan), axis=0))
             rough = column_medians(steps) / MEDIAN_STEP * (excerpt.counts.sum(axis=0) > priors.FEWEST_SAMPLES)

@@ -20,7 +20,7 @@ class Clipping:
         widths = np.where(self._declared, self.high - self.low, 0.0)
         self._rounding = np.array([channel.resolution / 2 for channel in rows.channels]) + 1e-6 * widths
         self._one_way = np.array([bool(channel.one_way) for channel in rows.channels], dtype=bool)
-        self._fine = ~self._declared & [not channel.is_coarse for channel in rows.channels]
+        self._fine = np.array([not (channel.range or channel.is_coarse) for channel in rows.channels], bool)
         self._least = np.array([it.offset + priors.MOVEMENT_SIGMAS * it.noise for it in rows.channels])
         self._last, self._largest = np.full(len(ends), np.nan), np.zeros(len(ends))
         self.at_an_end: Flags = np.zeros(len(ends), dtype=bool)
