@@ -117,6 +117,8 @@ class OpenFaults:
         return bool(self._faults)
 
     def of(self, check: str) -> dict[str, OpenFault]:
+        if not self._faults:
+            return {}
         return {name: fault for (owner, name), fault in self._faults.items() if owner == check}
 
     def vetted(self, other_than: str = "") -> Iterator[tuple[Key, OpenFault]]:

@@ -13,7 +13,7 @@ try:
     # The operator's checks take twice as long as a small product, of which a frame has twenty.
     from scipy.sparse._sparsetools import csr_matvec
 except ImportError:  # It is private to SciPy.
-    csr_matvec = None
+    csr_matvec = None  # type: ignore[assignment]
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
@@ -68,7 +68,7 @@ def has_gaps(series: Floats) -> bool:
     return isnan(series.dot(series))
 
 
-def filled(table: Floats, value: float = 0.0) -> Floats:
+def filled(table: Floats, value: float | Floats = 0.0) -> Floats:
     """With this in place of NaN. `nan_to_num` takes five times as long."""
     return np.where(table == table, table, value)
 
@@ -104,8 +104,9 @@ def column_medians(table: Floats) -> Floats:
     """As `column_means`."""
     if not len(table):
         return np.full(table.shape[1], np.nan)
-    ordered, counts = np.sort(table, axis=0), (~np.isnan(table)).sum(axis=0)
-    columns = np.arange(table.shape[1])
+    if not has_gaps((ordered := np.sort(table, axis=0))[-1]):
+        return np.asarray((ordered[(len(table) - 1) // 2] + ordered[len(table) // 2]) / 2)
+    counts, columns = (ordered == ordered).sum(axis=0), np.arange(table.shape[1])
     return np.asarray((ordered[np.maximum(counts - 1, 0) // 2, columns] + ordered[counts // 2, columns]) / 2)
 
 

@@ -129,7 +129,7 @@ def _range(table: Floats, back: int, ahead: int) -> Floats:
     high[back:-ahead] = table
     while step := min(span, size - span):
         high, low, span = np.fmax(high[step:], high[:-step]), np.fmin(low[step:], low[:-step]), span + step
-    return high - low
+    return np.asarray(high - low)
 
 
 def past_of_relations(scan: Scan, which: Ints, scans: int, most_slack: float) -> Floats:

@@ -73,4 +73,4 @@ class History:
 
     def _places(self, slots: Ints, rows: Ints) -> Ints:
         """Transposed, so that each row's past lies together: NumPy is slow along short axes."""
-        return np.add.outer(rows.T, slots * self.values.shape[1], order="C")
+        return np.asarray(np.add.outer(rows.T, slots * self.values.shape[1], order="C"))

@@ -54,25 +54,23 @@ class SlowEstimator:
 
     def _follow(self, scan: Scan, batteries: list[BatteryState], blamed: dict[str, str]) -> None:
         samples, wanted, channels = scan.sampled.samples, scan.config.wanted, scan.network.topology.channels
-        readings = samples[scan.rows.channel_of]
+        readings, time = samples[scan.rows.channel_of], scan.time
         for battery in batteries:
             rows = battery.terminals.rows
             volts, amperes = battery.terminals.read(readings, wanted, scan.state)
             if isnan(volts + amperes) or volts <= 0 or not scan.suspect_rows.isdisjoint(rows):
                 continue
-            trusted = not blamed or not any(
-                it >= 0 and wanted[it] and scan.rows[it].location in blamed for it in rows
-            )
+            trusted = smooth = True
+            if blamed:
+                trusted = not any(it >= 0 and wanted[it] and scan.rows[it].location in blamed for it in rows)
+                # A bias leaves a change as it is.
+                kinds = (blamed.get(name, "sensor_bias") for name in battery.terminals.channels)
+                smooth = trusted or all(kind == "sensor_bias" for kind in kinds)
             gauges = [
                 nan if at is None or channels[at].name in blamed else samples.item(at)
                 for at in (battery.thermometer, battery.charge_gauge)
             ]
-            # A bias leaves a change as it is.
-            smooth = all(
-                blamed.get(name, "sensor_bias") == "sensor_bias" or trusted
-                for name in battery.terminals.channels
-            )
-            if battery.observe(Sample(scan.time, volts, amperes), *gauges, trusted=trusted, smooth=smooth):
+            if battery.observe(Sample(time, volts, amperes), *gauges, trusted=trusted, smooth=smooth):
                 self.states.batteries_at = scan.number
 
     def _renew(self, scan: Scan, unit: str) -> None:

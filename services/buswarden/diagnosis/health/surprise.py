@@ -119,7 +119,9 @@ def violations(health: Expectation) -> list[Violation]:
     past, count = health.excerpt, len(health.noise)
     scan, last = past.scan, np.array([len(past.scans) - 1])
     bands = (past.sums - health.centre, health.allowance), (past.sums, health.tolerance + health.strayed)
-    excess = np.concatenate([excesses(*band, health.sigma, health.counts) for band in bands], axis=2)
+    excess = np.concatenate(
+        [excesses(off, allowed, health.sigma, health.counts) for off, allowed in bands], axis=2
+    )
     scores = statistics(excess, np.concatenate([health.colour] * 2), scan.timebase.scans_to_vet, last)[0]
     scores = scores.reshape(2, count, -1) / health.caution
     scores[:, health.is_young, SCATTER:] = 0.0

@@ -145,3 +145,4 @@ class Habits:
         self.patience: Floats = np.where(self.on_change, filled(self._declared_hold + 2, np.inf), waits)
         """For how long its last sample is carried."""
         self.is_plain = not (self.on_change.any() or (self.period > 1).any())
+        self.repeats_are_new = bool((self.repeat_after <= 1).all())

@@ -1,6 +1,7 @@
 """How often something happens to each of many senders."""
 
-from math import ceil, inf, log
+from bisect import bisect
+from math import ceil, log
 
 import numpy as np
 
@@ -11,7 +12,7 @@ _KEPT, _FEWEST_GAPS, _SHORTEST_BEAT = 16, 3, 8
 _STEADY_SHARE = 0.9
 _REGULAR_SHARE, _LOSSY_SHARE, _PROMPT_SHARE, _LONGEST_WAIT = 0.65, 0.03, 0.75, 30
 # Up to each age, in ticks: the ticks between conclusions. A rhythm that is known seldom changes.
-_INTERVALS = ((32, 1), (128, 8), (inf, 24))
+_AGES, _INTERVALS = (32, 128), (1, 8, 24)
 
 
 class Rhythm:
@@ -32,12 +33,15 @@ class Rhythm:
 
     def tick(self, happened: Flags, sizes: Floats | None = None) -> bool:
         """Returns whether the conclusions are new."""
+        if self._all_prompt and sizes is None and np.count_nonzero(happened) == len(happened):
+            self.tick_all()
+            return False
         if behind := self._unwritten:
             self._tick, self._unwritten = self._tick + max(behind - _KEPT - 1, 0), 0
             for _ in range(min(behind, _KEPT + 1)):
                 self._write(np.ones(len(happened), dtype=bool), np.zeros(len(happened)))
         self._write(happened, sizes)
-        interval = next(ticks for age, ticks in _INTERVALS if self._tick < age)
+        interval = _INTERVALS[bisect(_AGES, self._tick)]
         if due := bool(behind) or self._tick % interval == 0:
             self.conclude()
         return due
@@ -78,7 +82,7 @@ class Rhythm:
         return np.asarray(np.fmax(np.where(np.isnan(periods), unknown, misses * np.ceil(periods)), early))
 
     def _write(self, happened: Flags, sizes: Floats | None) -> None:
-        self._tick += 1
+        self._tick, self._all_prompt = self._tick + 1, False
         again = (happened & (self._last >= 0)).nonzero()[0]
         written = self._written[again]
         places = written % _KEPT * len(happened) + again
@@ -89,6 +93,7 @@ class Rhythm:
         np.putmask(self._last, happened, self._tick)
 
     def conclude(self) -> None:
+        self._all_prompt: bool = bool((self._gaps == 1).all() and (self._last == self._tick).all())
         self.count = np.minimum(self._written, _KEPT)
         self.usual: Floats = np.where(self.count >= _FEWEST_GAPS, column_medians(self._gaps), np.nan)
         """The median gap; NaN until there have been a few."""

@@ -71,13 +71,15 @@ class Sampling:
         frame = number, time, clock + (elapsed if elapsed > 0 else period), after_gap, samples
         readings = samples[self._sensors]
         changes = readings - self._held
-        if last and last.age is None and habits.is_plain and np.abs(changes).min(initial=1.0) > 0:
+        least_change, present = np.abs(changes).min(initial=1.0), readings == readings
+        was_complete = last and last.age is None and least_change >= 0
+        if was_complete and habits.is_plain and least_change > 0:
             habits.observe_all_new()
+        else:
+            habits.observe(present, changes)
+        if was_complete and habits.is_plain and (least_change > 0 or habits.repeats_are_new):
             self._held, self._last = readings, Sampled(*frame, readings, self._nobody, *habits.timing)
             return self._last
-
-        present = ~np.isnan(readings)
-        habits.observe(present, changes)
         if last and last.age is None:
             self._taken.fill(last.number)
         self._held = np.where(present, readings, self._held)

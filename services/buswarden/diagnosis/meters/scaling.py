@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from buswarden.errors import InputError
-from buswarden.network.arrays import Flags, Floats, indices
+from buswarden.network.arrays import Flags, Floats, filled, has_gaps, indices
 from buswarden.topology import Topology
 
 # Far beyond any instrument: meters send 9.9e37 for an overload.
 _LARGEST = 1e12
 # The ends of 16- and 32-bit registers, at the usual scales, and what loggers write for "not available".
 _REGISTER_ENDS = (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)
-_SMALLEST_CODE = 300
+_SMALLEST_CODE, _ROUNDING = 300, 0.0005
 _CODES = np.sort(
     [*(end / 10**shift for end in _REGISTER_ENDS for shift in range(4)), 999, 999.9, 6999, 7999, 9999, 99999]
 )
@@ -63,15 +63,10 @@ class Scaling:
             raw[sizes > _LARGEST] = np.nan
         samples = raw if self._as_they_are else raw * self._scale - self._zero
         if largest >= _SMALLEST_CODE:
-            coded = np.zeros(len(raw), dtype=bool)
-            large = (sizes >= _SMALLEST_CODE).nonzero()[0]
-            rounded = np.minimum(sizes[large], _LARGEST).round(3)
-            for index in large[_CODES.take(_CODES.searchsorted(rounded), mode="clip") == rounded].tolist():
-                near = np.array([self._nominal[index], self._plausible[index]])
-                coded[index] = not (np.abs(samples[index] - near) <= _PLAUSIBLE_SHARE * np.abs(near)).any()
-            np.copyto(self._plausible, samples, where=~coded & (samples == samples))
-            if coded.any():
-                samples[coded], invalid = np.nan, coded if invalid is None else coded | invalid
+            if coded := self._codes_among(sizes, samples):
+                invalid = np.zeros(len(raw), dtype=bool) if invalid is None else invalid
+                samples[coded], invalid[coded] = np.nan, True
+            self._plausible = filled(samples, self._plausible) if has_gaps(samples) else samples.copy()
         if len(self._ranged):
             values = samples[self._ranged]
             samples[
@@ -80,6 +75,15 @@ class Scaling:
         # Loggers write -1 for true.
         samples[self._flags] = np.abs(samples[self._flags])
         return samples if self._factor is None else samples / self._factor, invalid
+
+    def _codes_among(self, sizes: Floats, samples: Floats) -> list[int]:
+        large = (sizes >= _SMALLEST_CODE).nonzero()[0]
+        sizes = sizes[large]
+        is_code = np.abs(_CODES.take(_CODES.searchsorted(sizes - _ROUNDING), mode="clip") - sizes) < _ROUNDING
+        near = ((at, (self._nominal[at], self._plausible[at])) for at in large[is_code].tolist())
+        return [
+            at for at, ends in near if all(abs(samples[at] - it) > _PLAUSIBLE_SHARE * abs(it) for it in ends)
+        ]
 
 
 def _numbers(values: Mapping[str, float | None], names: list[str]) -> Floats:
