@@ -168,6 +168,9 @@ class Rows:
         self.varies_alone = self.of(*(law for law in self.laws if law.varies_alone))
         self.bounds = np.flatnonzero(self.of(*(law for law in self.laws if law.is_bound)))
         self.is_inequality = self.of(*(law for law in self.laws if law.is_inequality))
+        blocking = (law for law in self.laws if issubclass(law, ModeLaw) and law.mode == Mode.BLOCKING)
+        self.blocking = np.flatnonzero(self.of(*blocking))
+        """By unit that conducts one way: the row that says that it blocks the other."""
         unknown = np.full(circuit.variable_count, np.nan)
         self.voltages_behind = {
             row: list(slopes)

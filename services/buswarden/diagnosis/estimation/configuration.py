@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from buswarden.diagnosis.estimation.history import BEFORE_ANY_SCAN
-from buswarden.equipment.diode import Blocks
 from buswarden.network.arrays import Flags, Ints
 from buswarden.network.circuit import Circuit, Mode, Position
 from buswarden.network.network import Network
@@ -39,7 +38,7 @@ class Premises:
     stuck: Mapping[int, Position]
     """Where a faulty switch seems to be. It may half conduct, so the equations do not rely on that."""
     failed: frozenset[str] = frozenset()
-    """Supplies, converters and diodes that are known to give nothing."""
+    """Supplies, converters and valves that are known to give nothing."""
     excluded: Sequence[int] = ()
     """The rows that vetted faults say are off, once for each fault."""
     corrections: Sequence[Correction] = ()
@@ -60,10 +59,10 @@ class Configuration:
         circuit, believed = network.circuit, premises.positions.copy()
         self.ways, modes = self._follow_valves(circuit, positions, believed)
         """By valve: 1 or -1 for the one way that it conducts, 0 for a switch wholly open or closed."""
-        self.working_diodes = np.array(
+        self.working_valves = np.array(
             [it.place not in premises.failed for it in circuit.unit_valves], dtype=bool
         )
-        shorted = np.isin(rows.law(Blocks).rows, premises.excluded) if circuit.unit_valves else None
+        shorted = np.isin(rows.blocking, premises.excluded) if circuit.unit_valves else None
         self._modes: bytes = modes.tobytes()
         self._shorted: bytes = b"" if shorted is None else shorted.tobytes()
         self.switching: Switching
@@ -92,7 +91,7 @@ class Configuration:
             False
         )
         if premises.stuck or premises.failed:
-            islands = islands_of(believed, working, self.working_diodes, shorted)
+            islands = islands_of(believed, working, self.working_valves, shorted)
         self.believed = Switching(believed, working, islands)
         """With stuck switches and failed supplies taken at their word."""
 

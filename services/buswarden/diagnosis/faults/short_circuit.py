@@ -81,7 +81,7 @@ def _on_junctions(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -
 
 
 def _behind_valves(circuit: Circuit, islands: Islands, tripped: list[Terminal]) -> Iterator[Group]:
-    """Supplies that are ORed by diodes all feed a short where they meet."""
+    """Supplies that are ORed by valves all feed a short where they meet."""
     label, by_section = islands.label, defaultdict(list)
     for terminal in tripped:
         reached = [label[terminal.line]]

@@ -31,7 +31,7 @@ def objection(scan: Scan, action: Action, state: Floats, margin: float) -> str |
     )
     after = action.configuration(positions, dependable)
     # Nor on a valve that is not seen to conduct, which may have burnt open unnoticed.
-    valves = scan.config.working_diodes & (
+    valves = scan.config.working_valves & (
         scan.config.premises.modes[: len(circuit.unit_valves)] == Mode.CONDUCTING
     )
     if load := _first_dropped(scan, action, (positions, dependable, valves), (*after, valves)):
@@ -56,7 +56,7 @@ def _first_dropped(
     islands = scan.network.connectivity.islands
     at_best = islands(
         *action.configuration(scan.config.believed.positions, scan.config.believed.enabled),
-        scan.config.working_diodes,
+        scan.config.working_valves,
     ).supplied
     label = scan.config.islands.label
     nearby = label == label[_node_of(scan, action)]
