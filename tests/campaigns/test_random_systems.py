@@ -147,3 +147,9 @@ def test_unsigned_ammeters_are_learnt_on_a_ring_whose_slightest_current_turns():
 def test_a_habit_may_be_learnt_in_the_same_scan_as_a_fault_is_found():
     trial = Trial("meters-soak", 74, "mixed/undeclared", hours=0.001, system=24)
     assert run_trial(None, 23, trial)["error"] is None
+
+
+def test_an_ammeter_first_taken_for_a_mismatch_is_still_learnt_to_have_no_sign():
+    trial, notes = MeterTrial([77, 31], "mixed/undeclared"), {}
+    trial.perform(0.3, notes)
+    assert notes["false"] == []

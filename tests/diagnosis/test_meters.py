@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from buswarden import Supervisor
+from buswarden.diagnosis.engine import Engine
+from buswarden.topology.loading import parse_topology
 from support.diagnosis import SENSORS, settled, system, wire
 
 METERS = {
@@ -245,3 +247,38 @@ def test_a_reading_that_keeps_coming_back_to_its_highest_clips(seed):
     table += (pump - table[:, 4].mean())[:, None] * [0, 1, -0.05, -1, 1, 0, -1]
     table[:, 4] = np.minimum(table[:, 4], 6.0)
     assert replay(table)[1] == []
+
+
+def unsigned_bench(*names):
+    document = bench().model_dump(mode="json", exclude_unset=True)
+    for unit in document["units"]:
+        for name, port in unit["ports"].items():
+            quantities = [it.rpartition(".")[2] for it in METERS if it.startswith(f"{unit['id']}.{name}.")]
+            port["sensors"] = {it: {"magnitude": f"{unit['id']}.{name}.{it}" in names} for it in quantities}
+    return parse_topology(document)
+
+
+def follow(engine, table, start=0):
+    frames = enumerate(np.abs(table).tolist(), start)
+    events = [it for time, line in frames for it in engine.step(time, dict(zip(METERS, line, strict=True)))]
+    return [it["fault"]["summary"] for it in events if it["event"] == "vetted"]
+
+
+@pytest.mark.parametrize("signs_were_saved", [True, False])
+def test_ammeters_with_no_sign_keep_their_way_across_a_restart(signs_were_saved):
+    topology, table = unsigned_bench("BAR.IN.I", "PUMP.IN.I"), readings(400)
+    assert follow(first := Engine(topology), table[:200]) == []
+    saved = first.snapshot()
+    if not signs_were_saved:
+        del saved["experience"]["signs"]
+    (second := Engine(topology)).restore(saved)
+    follow(second, table[200:201], 200)
+    assert second.estimates()["BAR.IN.I"]["value"] == pytest.approx(table[200, 3], abs=0.3)
+    assert follow(second, table[201:], 201) == []
+
+
+def test_where_no_ammeter_has_a_sign_the_loads_draw_and_the_battery_gives():
+    engine, table = Engine(unsigned_bench(*(it for it in METERS if it.endswith(".I")))), readings(100)
+    assert follow(engine, table) == []
+    estimates = engine.estimates()
+    assert [estimates[it]["value"] for it in METERS] == pytest.approx(table[-1], abs=0.3)

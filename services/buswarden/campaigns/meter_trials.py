@@ -13,6 +13,8 @@ from buswarden.campaigns.results import ResultTable, TrialResult
 from buswarden.campaigns.rig import Rig
 from buswarden.campaigns.scoring import false_vettings
 from buswarden.commissioning.calibration.calibrator import Calibrator
+from buswarden.commissioning.calibration.health import faults_found
+from buswarden.diagnosis.engine import Engine
 from buswarden.errors import InputError
 from buswarden.topology.calibration import apply
 
@@ -68,9 +70,13 @@ class MeterTrial:
         calibrator, frames = Calibrator(system), list(self.rig.frames_until(LEARNING))
         try:
             calibrator.observe(frames)
-            self.rig.told = apply(system, calibrator.result()).topology
+            calibrated = apply(system, calibrator.result()).topology
         except InputError as error:
             notes["refused"] = str(error)
+        else:
+            # As `calibrate` does, it keeps what diagnosis learns from the same frames.
+            faults_found(engine := Engine(calibrated), frames)
+            self.rig.told = calibrated.rebuilt(engine.experience())
 
     def _try(self, fault: FaultRecipe) -> None:
         rig = self.rig

@@ -1,12 +1,14 @@
 """From a frame as it arrives to what its samples say. Replay, central and `calibrate` share it."""
 
 from collections import deque
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from buswarden.diagnosis import priors
 from buswarden.diagnosis.estimation.excerpt import past_of_relations, spread_of_relations
+from buswarden.diagnosis.estimation.experience import Experience
 from buswarden.diagnosis.estimation.scan import Scan
 from buswarden.diagnosis.faults import data_link
 from buswarden.diagnosis.findings import Assessment, Habit, OpenFaults
@@ -112,13 +114,18 @@ class Acquisition:
         return (
             self._habits.memory()
             | self._clipping.memory()
-            | {"unsigned": self._signs.unsigned, "turns": self._copies.turns}
+            | {"unsigned": self._signs.unsigned, "signs": self._signs.sign, "turns": self._copies.turns}
         )
 
-    def resume(self) -> None:
-        """After its memory has been filled."""
+    def resume(self, experience: Experience, saved: Mapping[str, str]) -> None:
+        """Fill `experience`, and its own memory, with what was saved."""
+        memory, signs = self.memory(), self._signs
+        experience.load(saved, {name: it for name, it in memory.items() if name != "signs" or name in saved})
+        if "signs" not in saved:  # Earlier releases kept none. The way that it has mostly gone stands in.
+            seen = experience.rows[: len(signs.sign)]
+            signs.sign[signs.unsigned & (-seen["low"] > seen["high"])] = -1.0
         self._habits.resume()
-        self._signs.any_unsigned = bool(self._signs.unsigned.any())
+        signs.any_unsigned = bool(signs.unsigned.any())
 
     def learnt(self) -> dict[str, dict[str, Any]]:
         """By channel: the fields that say how it has been seen to report, beyond those declared."""

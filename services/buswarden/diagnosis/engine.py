@@ -346,8 +346,7 @@ class Engine:
         return self._scanner.experience.save(self.acquisition.memory()) | {"slow": self._slow.states.save()}
 
     def _start_from(self, experience: Mapping[str, str]) -> None:
-        self._scanner.experience.load(experience, self.acquisition.memory())
-        self.acquisition.resume()
+        self.acquisition.resume(self._scanner.experience, experience)
         if "slow" in experience:
             self._slow.states.load(experience["slow"])
 

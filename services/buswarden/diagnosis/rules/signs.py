@@ -23,8 +23,9 @@ class Signs:
         self.unsigned: Flags = np.array([bool(channel.magnitude) for channel in rows.channels], dtype=bool)
         undeclared = np.array([channel.magnitude is None for channel in rows.channels], dtype=bool)
         self._possible = (rows.dimension[: rows.sensor_count] == AMPERES) & undeclared
-        drawn = [current for load in rows.circuit.consumers if len(load.draw) == 1 for current in load.draw]
-        self._of_a_load = np.isin(rows.measured[: rows.sensor_count], drawn)
+        drawn = dict(next(iter(load.draw.items())) for load in rows.circuit.consumers if len(load.draw) == 1)
+        self._drawing = np.array([drawn.get(variable, 0.0) for variable in rows.measured.tolist()])
+        """By sensor: the sign that it has while its load draws; 0 if it is no load's."""
         self._far_end = _far_ends(rows)
         self.sign, self.any_unsigned = np.ones(rows.sensor_count), bool(self.unsigned.any())
 
@@ -33,40 +34,51 @@ class Signs:
         self.sign[sensor] *= -1
 
     def signed(self, earlier: Scan | None, readings: Floats) -> Floats:
-        if earlier is None or not (self.any_unsigned or earlier.suspect_rows):
+        if not (self.any_unsigned or (earlier and earlier.suspect_rows)):
             return readings
+        if earlier is None:
+            return readings * self.sign
         wanted = earlier.config.wanted.copy()
         wanted[: len(readings)] &= ~np.isnan(readings)
         relations = earlier.network.relations(wanted)
-        # A load's current never turns, so its sign is settled once it has been seen to fit.
-        has_fitted = earlier.experience.rows["proportional"][: len(readings)] < 1
-        may_turn = ~(self._of_a_load & has_fitted)
+        may_turn = self._drawing == 0
         if self.any_unsigned:
-            self.sign, _ = _fitted(earlier, relations, readings, self.sign, self.unsigned & may_turn)
+            start = self._with_loads_drawing(earlier, readings, self.unsigned)
+            self.sign, _ = _fitted(earlier, relations, readings, start, self.unsigned & may_turn)
         if earlier.suspect_rows:
             self._learn(earlier, relations, readings, may_turn)
         return readings * self.sign
+
+    def _with_loads_drawing(self, scan: Scan, readings: Floats, free: Flags) -> Floats:
+        """The signs, turned where a load would give power. Nothing else may tell which way a group flows."""
+        giving = self._drawing * readings * self.sign < -_FITS_SIGMAS * scan.accuracy.noise[: len(readings)]
+        return np.where(free & giving, -self.sign, self.sign)
 
     def _learn(self, earlier: Scan, relations: Relations, readings: Floats, may_turn: Flags) -> None:
         """Turning ammeters that have never read both ways makes everything around them fit."""
         history, noise = earlier.history, earlier.accuracy.noise[: len(readings)]
         sensors = np.flatnonzero(self._possible & ~self.unsigned & ~np.isnan(readings))
-        past = np.vstack([history.readings(history.slots(), sensors), readings[sensors]]) / noise[sensors]
+        # Levels are the readings as they came, with no correction for a mismatch.
+        past = (
+            np.vstack([history.level[history.slots()[:, None], sensors], readings[sensors]]) / noise[sensors]
+        )
         both_ways = (np.fmin.reduce(past) < -_FITS_SIGMAS) & (np.fmax.reduce(past) > _FITS_SIGMAS)
         self._possible[sensors[both_ways]] = False
         # One that has fitted can only have turned through zero, or by a jump.
         steady = np.fmin.reduce(np.abs(past)) > np.fmax.reduce(np.abs(past)) * _STEADY_SHARE
-        may_turn[sensors[steady & (earlier.experience.rows["proportional"][sensors] < 1)]] = False
+        has_fitted, new = earlier.experience.rows["proportional"][: len(readings)] < 1, ~self.unsigned
+        may_turn[sensors[steady & has_fitted[sensors]]] = False
         # Once some are known to have no sign, any current above the noise can show that of another.
         flowing = np.abs(readings) > (1.0 if self.any_unsigned else _FLOWING_SIGMAS) * noise
-        free = may_turn & self._possible & flowing & ~self.unsigned
+        start = self._with_loads_drawing(earlier, readings, self._possible & flowing & new & ~has_fitted)
+        free = (may_turn & self._possible & flowing & new) | (start != self.sign)
         if not earlier.suspect_rows.intersection(np.flatnonzero(free).tolist()):
             return
-        sign, fitting = _fitted(earlier, relations, readings, self.sign, free | (self.unsigned & may_turn))
+        sign, fitting = _fitted(earlier, relations, readings, start, (free | self.unsigned) & may_turn)
         turned = np.flatnonzero((sign != self.sign) & free)
         # It must also mend the scan that raised the suspicion, or it fits by chance.
         before = np.where(np.isnan(last := earlier.sampled.readings), readings, last * self.sign)
-        fitting &= _fitted(earlier, relations, before, sign, self.unsigned)[1]
+        fitting &= _fitted(earlier, relations, before, sign, self.unsigned & may_turn)[1]
         turned = turned[[fitting[entries(relations.by_row, row)[0]].all() for row in turned.tolist()]]
         # A lone one that has not moved is wired backwards, or has a faulty neighbour.
         recent = history.readings(
