@@ -267,11 +267,12 @@ def follow(engine, table, start=0):
 @pytest.mark.parametrize("signs_were_saved", [True, False])
 def test_ammeters_with_no_sign_keep_their_way_across_a_restart(signs_were_saved):
     topology, table = unsigned_bench("BAR.IN.I", "PUMP.IN.I"), readings(400)
-    assert follow(first := Engine(topology), table[:200]) == []
+    first, second = Engine(topology), Engine(topology)
+    assert follow(first, table[:200]) == []
     saved = first.snapshot()
     if not signs_were_saved:
         del saved["experience"]["signs"]
-    (second := Engine(topology)).restore(saved)
+    second.restore(saved)
     follow(second, table[200:201], 200)
     assert second.estimates()["BAR.IN.I"]["value"] == pytest.approx(table[200, 3], abs=0.3)
     assert follow(second, table[201:], 201) == []
