@@ -131,7 +131,10 @@ class Acquisition:
         """By channel: the fields that say how it has been seen to report, beyond those declared."""
         # Frames in which nobody reports are not scans.
         habits, seconds, found = self._habits, self._timebase.period * self._frames_a_scan(), {}
-        for at, channel in enumerate(self._rows.channels):
+        odd = (habits.period > 1) | habits.on_change | (habits.late > 0) | self._clipping.shown
+        derived = np.zeros_like(odd) if self._copies.derived is None else self._copies.derived
+        for at in np.flatnonzero(odd | derived | self._signs.unsigned).tolist():
+            channel = self._rows.channels[at]
             ends = np.sort(channel.factor * np.array([self._clipping.low[at], self._clipping.high[at]]))
             end = float(np.abs(ends).min()) if self._clipping.shown[at] else np.inf
             seen = {
@@ -140,7 +143,7 @@ class Acquisition:
                 "delay": not habits.timing_declared[at] and self._ticks(habits.late[at] * seconds),
                 "one_way": end == 0 and not channel.range,
                 "range": 0 < end < np.inf and tuple(np.where(np.isinf(ends), (-end, end), ends).tolist()),
-                "derived": self._copies.derived is not None and bool(self._copies.derived[at]),
+                "derived": bool(derived[at]),
                 "magnitude": bool(self._signs.unsigned[at]),
             }
             if fields := {

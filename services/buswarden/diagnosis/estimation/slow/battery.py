@@ -1,6 +1,6 @@
 """One battery: volts = open-circuit volts - resistance * amperes, each side with its own slow course."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from math import exp, hypot, inf, isnan, nan, sqrt
 from statistics import median
 from typing import Any, NamedTuple
@@ -164,7 +164,7 @@ class BatteryState:
         return not self._seconds
 
     def save(self) -> dict[str, Any]:
-        return {"past": asdict(self.past), "steps": asdict(self.steps), "charge": asdict(self._charge.memory)}
+        return {"past": vars(self.past), "steps": vars(self.steps), "charge": vars(self._charge.memory)}
 
     def load(self, saved: dict[str, Any]) -> None:
         self.past, self.steps = Past(**saved["past"]), StepResistance(**saved["steps"])

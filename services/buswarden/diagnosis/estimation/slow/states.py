@@ -1,7 +1,7 @@
 """Every slow state of a system."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from buswarden.diagnosis.estimation.slow.battery import BatteryState
 from buswarden.diagnosis.estimation.slow.panel import Panel, PanelPast
@@ -21,7 +21,7 @@ class SlowStates:
         """As text, since plain JSON has no infinity."""
         batteries = {it.unit.id: it.save() | {"rating": _rating(it)} for it in self.batteries}
         return json.dumps(
-            {"batteries": batteries, "panels": {it.unit.id: asdict(it.past) for it in self.panels}}
+            {"batteries": batteries, "panels": {it.unit.id: vars(it.past) for it in self.panels}}
         )
 
     def load(self, text: str) -> None:
