@@ -16,11 +16,11 @@ from scores.recorded import CABIN_FAULTS, cabin, healthy, labelled, overlaid
 from scores.simulated import campaign, mixed_meters
 from scores.tally import HEAD, Tally
 
+from buswarden.campaigns.meter_trials import CONDITIONS
 from buswarden.cli.printing import say_columns
 
 
 def simulations(system: str, seed: int) -> dict[str, list]:
-    conditions = ("declared", "undeclared")
     return {
         "cabin": [run(cabin, "none", seed, 6)],
         "cabin, faults": [run(cabin, fault, seed, 3) for fault in CABIN_FAULTS],
@@ -34,7 +34,7 @@ def simulations(system: str, seed: int) -> dict[str, list]:
             f"mixed meters, {it}": [
                 run(mixed_meters, name, it, seed, 4) for name in ("meters-soak", "meters")
             ]
-            for it in conditions
+            for it in CONDITIONS
         },
     }
 

@@ -59,9 +59,8 @@ class Signs:
         history, noise = earlier.history, earlier.accuracy.noise[: len(readings)]
         sensors = np.flatnonzero(self._possible & ~self.unsigned & ~np.isnan(readings))
         # Levels are the readings as they came, with no correction for a mismatch.
-        past = (
-            np.vstack([history.level[history.slots()[:, None], sensors], readings[sensors]]) / noise[sensors]
-        )
+        past = history.level[history.slots()[:, None], sensors]
+        past = np.vstack([past, readings[sensors]]) / noise[sensors]
         both_ways = (np.fmin.reduce(past) < -_FITS_SIGMAS) & (np.fmax.reduce(past) > _FITS_SIGMAS)
         self._possible[sensors[both_ways]] = False
         # One that has fitted can only have turned through zero, or by a jump.
