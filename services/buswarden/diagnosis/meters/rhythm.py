@@ -93,7 +93,7 @@ class Rhythm:
         np.putmask(self._last, happened, self._tick)
 
     def conclude(self) -> None:
-        self._all_prompt: bool = bool((self._gaps == 1).all() and (self._last == self._tick).all())
+        self._all_prompt = bool((self._gaps == 1).all() and (self._last == self._tick).all())
         self.count = np.minimum(self._written, _KEPT)
         self.usual: Floats = np.where(self.count >= _FEWEST_GAPS, column_medians(self._gaps), np.nan)
         """The median gap; NaN until there have been a few."""
