@@ -46,7 +46,7 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
-    # Little of what is made here is ever cyclic garbage, and looking for it takes a tenth of start-up.
+    # Little of what is made here is ever cyclic garbage, so it is looked for seldom.
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="buswarden")

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 try:
-    # The operator's checks take twice as long as a small product, of which a frame has twenty.
+    # The operator's checks take twice as long as a small product, and a frame has many.
     from scipy.sparse._sparsetools import csr_matvec
 except ImportError:  # It is private to SciPy.
     csr_matvec = None  # type: ignore[assignment]

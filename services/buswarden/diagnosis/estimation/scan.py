@@ -1,7 +1,6 @@
 """One diagnosed frame, with all that a test may ask of it and of the past."""
 
 from collections.abc import Mapping, Sequence
-from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from buswarden.diagnosis.meters.sampling import Sampled
 from buswarden.diagnosis.meters.signals import Signals, SwitchReport
 from buswarden.diagnosis.timebase import Timebase
 from buswarden.network.accuracy import RowAccuracy
-from buswarden.network.arrays import Flags, Floats, Ints, median_of_three, product
+from buswarden.network.arrays import Flags, Floats, Ints, filled, median_of_three, product
 from buswarden.network.circuit import LIVE, Circuit
 from buswarden.network.network import Network
 from buswarden.network.relations import Relations
@@ -175,9 +174,7 @@ class Scanner:
         if config.premises.corrections:
             values = values.copy()
             for row, strength, proportional in config.premises.corrections:
-                error = (
-                    strength * (0.0 if isnan(level[row]) else level.item(row)) if proportional else strength
-                )
+                error = strength * (float(filled(level[row])) if proportional else 1.0)
                 values[row] -= error
                 slack[row] += (_CORRECTED_SHARE if proportional else 1.0) * abs(error)
             state = config.relations.state(values)

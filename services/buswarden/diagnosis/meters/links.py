@@ -108,7 +108,7 @@ class Links:
             patience[reports] = np.maximum(patience[reports], rest * self._frames_a_scan)
         lasted = priors.FEWEST_SAMPLES * waited / np.maximum(patience, 1)
         # When nobody reports anything new, the trouble is not with any one unit.
-        if frozen is not None and not (frozen[reports].all() and reports.sum() > 1):
+        if frozen is not None and not (frozen[reports].all() and self._several):
             waited[frozen], lasted[frozen] = (
                 priors.FEWEST_SAMPLES * self.stride[frozen],
                 priors.FEWEST_SAMPLES,

@@ -37,7 +37,6 @@ class RepeatTest:
         self._system = network.circuit.system[rows.node[:sensors]]
         self._largest_unit = int(np.bincount(self._unit_of, minlength=1).max())
         self._everyone = self._in_system(np.ones(sensors, dtype=bool))
-        self._never = np.full(self._unit_count, _NEVER)
         self._accuracy: RowAccuracy | None = None
         self._last = np.full(sensors, np.nan)
         self.run = np.zeros(sensors, dtype=np.intp)
@@ -63,7 +62,7 @@ class RepeatTest:
         if scan.accuracy is not self._accuracy:
             self._accuracy = accuracy = scan.accuracy
             self._near_zero = (accuracy.offset + 3 * accuracy.noise + accuracy.deadband)[: len(same)]
-        run, shortest, everyone = self.run, self._never.copy(), self._everyone
+        run, shortest, everyone = self.run, np.full(self._unit_count, _NEVER), self._everyone
         np.minimum.at(
             shortest, self._unit_of, np.where(scan.sampled.silent & np.isnan(readings), _NEVER, run)
         )
